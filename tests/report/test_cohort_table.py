@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from report.cohorts import failed, finished, planted_study, read, with_volumes, write
+from tissueflow._cohort.column import Column, Group
 from tissueflow._cohort.outliers import robust_scores
 from tissueflow._cohort.tsv import format_cell, format_table
+from tissueflow.interfaces._base import Stage, StageInputs
 
 
 def cohort(out, outcomes, **options):
@@ -169,3 +172,22 @@ def test_an_outlier_is_judged_within_its_site(tmp_path):
 def test_small_sites_rarely_have_outliers_by_chance():
     values = np.random.default_rng(0).normal(size=3000)
     assert (np.abs(robust_scores(values, np.arange(3000) // 6)) > 4).mean() < 0.005
+
+
+def test_a_new_stage_brings_its_own_columns_and_flags(tmp_path):
+    class Girth(Stage):
+        input_spec, stage = StageInputs, "girth"
+        columns = (Column("girth_mm", Group.VOLUMES, "Girth", "Around the head.", "mm"),)
+
+        def _compute(self):
+            return {"girth_mm": 570.0, "flags": ["the head is odd"]}
+
+    methods = ("knn", "emmrf")
+    outcomes = [finished(subject, methods=methods) for subject in ("01", "02", "03")]
+    record = json.loads(Path(Girth().run(cwd=tmp_path).outputs.measures_file).read_text())
+    outcomes[0].jobs["girth"] = outcomes[1].jobs["girth-emmrf"] = record
+    rows = cohort(tmp_path, outcomes, methods=methods)
+    has_it = [True, True, False, True, False, False]
+    assert [row["girth_mm"] for row in rows] == ["570" if has else "n/a" for has in has_it]
+    assert [row["reason"] == "the head is odd" for row in rows] == has_it
+    assert json.loads((tmp_path / "cohort.json").read_text())["girth_mm"]["Units"] == "mm"

@@ -1,34 +1,12 @@
-"""The columns of cohort.tsv, and what each one means."""
+"""The columns that every cohort.tsv has, and what each one means."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from enum import StrEnum
 
 from tissueflow._algorithms.tissue import BRAIN_TISSUES
+from tissueflow._cohort.column import Column, Group
 
 TISSUE_NAMES = tuple(tissue.name.lower() for tissue in BRAIN_TISSUES)
 TISSUE_VOLUMES = tuple(f"{tissue}_ml" for tissue in TISSUE_NAMES)
-
-
-class Group(StrEnum):
-    """What a column is about. The report shows a group's columns together."""
-
-    SCAN = "scan"
-    VOLUMES = "volumes"
-    ACCURACY = "accuracy"
-    QUALITY = "quality"
-    HARMONIZED = "harmonized"
-    REGIONS = "regions"
-    COVARIATES = "covariates"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    group: Group
-    title: str
-    description: str
-    unit: str = ""
 
 
 def data_dictionary(columns: Iterable[Column]) -> dict[str, dict[str, str]]:

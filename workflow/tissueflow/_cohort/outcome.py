@@ -1,8 +1,10 @@
 """What became of one scan."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from tissueflow._methods import METHODS
 from tissueflow._study.scan import Scan
 
 
@@ -33,14 +35,19 @@ class ScanOutcome:
         failed_in = self.jobs.get(f"export-{method}", {}).get("failed_in")
         return f"work/{self.scan.name}/logs/{failed_in}.log" if failed_in else self.log
 
+    def jobs_behind(self, method: str) -> list[str]:
+        """The jobs that bear on a method's row: all but the other methods' own."""
+        others = set(METHODS) - {method}
+        return [job for job in self.jobs if job.rpartition("-")[2] not in others]
+
     @property
     def warnings(self) -> list[str]:
-        return [*self._from_all_jobs("warnings"), *self.sheet_warnings]
+        return [*self.said("warnings", self.jobs), *self.sheet_warnings]
 
     @property
     def flags(self) -> list[str]:
-        return self._from_all_jobs("flags")
+        return self.said("flags", self.jobs)
 
-    def _from_all_jobs(self, kind: str) -> list[str]:
-        found = (text for job in self.jobs for text in self.measures(job).get(kind, ()))
+    def said(self, kind: str, jobs: Iterable[str]) -> list[str]:
+        found = (text for job in jobs for text in self.measures(job).get(kind, ()))
         return list(dict.fromkeys(found))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tissueflow._cohort.columns import ACCURACY, INTRACRANIAL, VOLUMES, Group
+from tissueflow._cohort.column import Group
 from tissueflow._cohort.table import Table, values_of
 
 OUTLIER_LIMIT = 4.0  # robust standard deviations from the site's median
@@ -13,8 +13,8 @@ _LEAST_SPREAD = 0.01  # of the median: where scans barely differ, a trifle is no
 
 def mark_outliers(table: Table) -> None:
     """Fill the `outliers` column from the raw volumes, accuracy and quality measures."""
-    names = [column.name for column in (*VOLUMES, *INTRACRANIAL, *ACCURACY)]
-    names += table.names(Group.QUALITY)
+    measured = table.names(Group.VOLUMES, Group.ACCURACY, Group.QUALITY)
+    names = [name for name in measured if name != "lesion_ml"]  # its spread is the disease's
     for rows in table.by_method().values():
         _, sites = np.unique([row.outcome.scan.site for row in rows], return_inverse=True)
         scores = np.stack([robust_scores(v, sites) for v in values_of(rows, names).T], axis=1)

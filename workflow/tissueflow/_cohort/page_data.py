@@ -27,15 +27,12 @@ def page_data(
 
 
 def _row(row: Row, names: list[str]) -> dict[str, Any]:
-    assessed = row.outcome.measures(f"assess-{row.method}")
-    warped = row.outcome.measures("warp")
+    measured = map(row.outcome.measures, row.outcome.jobs_behind(row.method))
     scored = row.outcome.measures(f"score-{row.method}")
     return {
         "cells": [_short(row.cells.get(name)) for name in names],
         "flags": row.flags,
-        "pictures": assessed.get("pictures", {})
-        | scored.get("pictures", {})
-        | warped.get("pictures", {}),
+        "pictures": {kind: at for m in measured for kind, at in m.get("pictures", {}).items()},
         "confusion": scored.get("confusion"),
     }
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from tissueflow._algorithms.evaluate.quality_measures import QUALITY_MEASURES
 from tissueflow._cohort import columns
-from tissueflow._cohort.columns import TISSUE_NAMES, TISSUE_VOLUMES, Column, Group
+from tissueflow._cohort.column import Column, Group
+from tissueflow._cohort.columns import TISSUE_NAMES, TISSUE_VOLUMES
 from tissueflow._cohort.outcome import ScanOutcome
 from tissueflow._cohort.tsv import Cell, as_number
 
@@ -31,8 +32,7 @@ class Row:
 
     @property
     def flags(self) -> list[str]:
-        jobs = f"assess-{self.method}", "warp", "modulate"
-        return [flag for job in jobs for flag in self.outcome.measures(job).get("flags", [])]
+        return self.outcome.said("flags", self.outcome.jobs_behind(self.method))
 
     @property
     def has_result(self) -> bool:
@@ -78,7 +78,7 @@ def build_table(outcomes: list[ScanOutcome], methods: list[str]) -> Table:
     ]
     volumes = [*columns.VOLUMES, *columns.INTRACRANIAL, *columns.LESIONS]
     fixed = [*columns.IDENTITY, *volumes, *columns.ACCURACY, *columns.REVIEW]
-    return Table([*fixed, *_add_quality(rows), *_add_regions(rows)], rows)
+    return Table([*fixed, *_add_declared(rows), *_add_quality(rows), *_add_regions(rows)], rows)
 
 
 def add_covariates(table: Table) -> list[str]:
@@ -171,6 +171,21 @@ def _result_id(row: Row) -> str:
     volumes = [f"{row.cells[name]:.4f}" for name in TISSUE_VOLUMES]
     result = repr((row.outcome.scan.name, row.method, t1w, volumes))
     return "r" + hashlib.sha256(result.encode()).hexdigest()[:12]  # never read as a number
+
+
+def _add_declared(rows: list[Row]) -> list[Column]:
+    """The columns that stages declare, as `Stage.columns`, and leave in their measures."""
+    declared: dict[str, Column] = {}
+    for row in rows:
+        for job in row.outcome.jobs_behind(row.method) if row.has_result else ():
+            measures = row.outcome.measures(job)
+            for about in measures.get("columns", ()):
+                name = about["name"]
+                if name not in declared:
+                    declared[name] = Column(**about | {"group": Group(about["group"])})
+                value = measures.get(name)
+                row.cells[name] = value if isinstance(value, str) else as_number(value)
+    return list(declared.values())
 
 
 def _add_quality(rows: list[Row]) -> list[Column]:

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
+from hashlib import md5
 from pathlib import Path
 from typing import Any, TypeVar
 
 import SimpleITK as sitk
+from nipype import config
 from nipype.interfaces.base import (
     BaseInterfaceInputSpec,
     File,
@@ -13,9 +16,12 @@ from nipype.interfaces.base import (
     TraitedSpec,
     traits,
 )
+from nipype.utils.filemanip import hash_infile, hash_timestamp
 from threadpoolctl import threadpool_limits
 
 from tissueflow._algorithms.brain import Measures
+from tissueflow._cohort.column import Column
+from tissueflow._files.parts import files_of
 from tissueflow._files.store import write_json
 
 Settings = TypeVar("Settings")
@@ -43,7 +49,32 @@ def thread_count() -> traits.Range:
 
 
 class StageInputs(BaseInterfaceInputSpec):
-    pass
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
+        """nipype hashes a path only if it is one file. This adds all that is read through it."""
+        listed, digest = super().get_hashval(hash_method)
+        method = (hash_method or config.get("execution", "hash_method")).lower()
+        hashed = hash_timestamp if method == "timestamp" else hash_infile
+        parts = [
+            (name, [(part.name, hashed(str(part))) for part in files])
+            for name, path in self._paths()
+            if (files := files_of(path)) != [path]
+        ]
+        if not parts:
+            return listed, digest
+        return [*listed, ("parts", parts)], md5(repr((digest, parts)).encode()).hexdigest()
+
+    def _paths(self) -> Iterator[tuple[str, Path]]:
+        for name, value in sorted(self.trait_get().items()):
+            if _takes_paths(self.trait(name)):
+                each = value if isinstance(value, list) else [value]
+                yield from ((name, Path(path)) for path in each if path and isinstance(path, str))
+
+
+def _takes_paths(trait: Any) -> bool:
+    """A `File`, or a list or union of them."""
+    kind = trait.trait_type
+    inner = getattr(kind, "list_ctrait_instances", None) or trait.inner_traits
+    return isinstance(kind, File | traits.File) or any(map(_takes_paths, inner))
 
 
 class StageOutputs(TraitedSpec):
@@ -52,10 +83,15 @@ class StageOutputs(TraitedSpec):
 
 
 class Stage(SimpleInterface):
-    """Subclasses implement `_compute`, and write each output to the path that `_out` gives."""
+    """Subclasses implement `_compute`, and write each output to the path that `_out` gives.
+
+    Of the measures, `flags` and `warnings` reach cohort.tsv, and so does each that is named in
+    `columns`.
+    """
 
     output_spec = StageOutputs
     stage: str  # names the measures, as quality control knows them
+    columns: tuple[Column, ...] = ()
     _results: dict[str, Any]
 
     def _compute(self) -> Measures:
@@ -65,6 +101,8 @@ class Stage(SimpleInterface):
         self._folder, self._results = Path(runtime.cwd), {}
         with _one_library_thread():
             self._results["measures"] = measures = self._compute()
+        if self.columns:
+            measures["columns"] = [asdict(c) | {"group": c.group.value} for c in self.columns]
         content = {"stage": self.stage, "measures": measures}
         write_json(self._out("measures_file", f"{self.stage}.json"), content)
         return runtime
