@@ -2,27 +2,52 @@
 # whatever that file sets wins over its preset. Editing this file changes no default.
 # Made from config/schema/ by `python -m tissueflow._study.config_docs`.
 
-# A named set of settings, applied over the defaults and under your own. One of default, thesis,
-# unpruned, published.
-preset: default
-
-# The classifiers to run. The first one writes `_dseg`. `--method` overrides it. A non-empty list
-# without repeats, each one of knn, mixture, emmrf, pvgrad, mmtpm.
-methods: [knn]
-
-# Seeds the drawing of training samples. A whole number, at least 0.
-seed: 0
+# `false` deletes a scan's folder in `work/` as soon as it is done. A later change then redoes the
+# scan from its first stage.
+keep_intermediates: true
 
 # The output folder of sMRIPrep or fMRIPrep, whose brain masks are then used in place of
 # skull-stripping. A path, or null.
 masks_from: null
 
-# Process only part of the study. Finished scans outside it stay in the tables.
-select:
-  # Subjects to process; empty means all. `--subject` overrides it. A list, each text.
-  subjects: []
-  # Sites to process; empty means all. `--site` overrides it. A list, each text.
-  sites: []
+# The classifiers to run. The first one writes `_dseg`. `--method` overrides it. A non-empty list
+# without repeats, each one of knn, mixture, emmrf, pvgrad, mmtpm.
+methods: [knn]
+
+# A named set of settings, applied over the defaults and under your own. One of default, thesis,
+# unpruned, published.
+preset: default
+
+# Seeds the drawing of training samples. A whole number, at least 0.
+seed: 0
+
+# Rigid alignment of T2w, PDw and FLAIR to the T1w, by mutual information.
+align:
+  # Estimate the head's movement between the scans; `false` trusts their headers.
+  register: true
+
+# The template and tissue maps. With every key `null`, the bundled ICBM152 2009a.
+atlas:
+  # A T1w template, with or without its skull. It needs `gm` and `wm` too. A path, or null.
+  template: null
+  # Grey matter probabilities in the template's space, on any grid. A path, or null.
+  gm: null
+  # White matter probabilities in the template's space, on any grid. A path, or null.
+  wm: null
+  # CSF probabilities; `null` takes what GM and WM leave inside the brain. A path, or null.
+  csf: null
+  # The template's brain mask; `null` derives it from the template and the maps. A path, or null.
+  mask: null
+
+# Correction of each contrast's intensity non-uniformity.
+bias:
+  # Fit and remove a bias field.
+  enabled: true
+  # Distance over which the field may change; smaller follows the scan more closely. A number, at
+  # least 25, at most 500.
+  scale_mm: 55
+  # Even out slices that are brighter or darker than their neighbours.
+  slice_gains: true
 
 # How jobs are submitted. None of these changes a result.
 cluster:
@@ -43,162 +68,12 @@ cluster:
   # least 1.
   batch_size: 500
 
-# What the values of a `reference` image mean. Only scoring reads it.
-reference:
-  # The label scheme: `tissueflow` (1 GM, 2 WM, 3 CSF), `fsl` or `ibsr` (1 CSF, 2 GM, 3 WM),
-  # `freesurfer` (aseg, aparc+aseg or wmparc), or `custom` for the lists below alone. One of
-  # tissueflow, fsl, ibsr, freesurfer, custom.
-  labels: tissueflow
-  # Values that mean grey matter, whatever the scheme says of them. A list, each a whole number, at
-  # least 0.
-  gm: []
-  # Values that mean white matter, whatever the scheme says of them. A list, each a whole number, at
-  # least 0.
-  wm: []
-  # Values that mean CSF, whatever the scheme says of them. A list, each a whole number, at least 0.
-  csf: []
-  # Values to leave out of the score, as 0 is. A list, each a whole number, at least 0.
-  background: []
-
-# The template and tissue maps. With every key `null`, the bundled ICBM152 2009a.
-atlas:
-  # A T1w template, with or without its skull. It needs `gm` and `wm` too. A path, or null.
-  template: null
-  # Grey matter probabilities in the template's space, on any grid. A path, or null.
-  gm: null
-  # White matter probabilities in the template's space, on any grid. A path, or null.
-  wm: null
-  # CSF probabilities; `null` takes what GM and WM leave inside the brain. A path, or null.
-  csf: null
-  # The template's brain mask; `null` derives it from the template and the maps. A path, or null.
-  mask: null
-
-# Skull-stripping of scans that have no `mask`.
-strip:
-  # `builtin` needs nothing else; `deepbet` needs `pip install deepbet`. One of builtin, deepbet.
-  tool: builtin
-
-# Registration of the stripped T1w to the template, by mutual information.
-normalize:
-  # 9 fits shift, rotation and scale; 12 adds shear. One of 9, 12.
-  parameters: 12
-  # Bend the priors to the scan after the affine fit. The saved transform stays affine.
-  warp: true
-
-# Rigid alignment of T2w, PDw and FLAIR to the T1w, by mutual information.
-align:
-  # Estimate the head's movement between the scans; `false` trusts their headers.
-  register: true
-
 # Non-local means filtering, as strong as the noise measured in each contrast.
 denoise:
   # Filter the noise.
   enabled: true
   # Multiplies the measured noise; more gives a smoother image. A number, above 0, at most 5.
   strength: 1.0
-
-# Correction of each contrast's intensity non-uniformity.
-bias:
-  # Fit and remove a bias field.
-  enabled: true
-  # Distance over which the field may change; smaller follows the scan more closely. A number, at
-  # least 25, at most 500.
-  scale_mm: 55
-  # Even out slices that are brighter or darker than their neighbours.
-  slice_gains: true
-
-# Range matching, which puts all contrasts on one scale.
-ranges:
-  # Percent of the brain's voxels left out at each end of the T1w range. A number, at least 0, at
-  # most 25.
-  t1w_percentile: 2
-  # Percent of the brain's voxels left out at each end of the T2w range. A number, at least 0, at
-  # most 25.
-  t2w_percentile: 0.25
-  # Percent of the brain's voxels left out at each end of the PDw range. A number, at least 0, at
-  # most 25.
-  pdw_percentile: 2
-  # Percent of the brain's voxels left out at each end of the FLAIR range. A number, at least 0, at
-  # most 25.
-  flair_percentile: 2
-  # Let a noisy, blurred or misaligned contrast count for less than the T1w.
-  weight_by_quality: true
-
-# How training samples are drawn from the atlas and pruned.
-sampling:
-  # Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which
-  # few survive. A number, above 0, at most 1.
-  tau: 0.54
-  # Share of the voxels, those least on an edge, from which samples are drawn. A number, at least
-  # 0.05, at most 1.
-  flattest: 0.2
-  # Cut tree edges that are long for their neighbours (`A`), long (`B`), or `none`. One of A, B,
-  # none.
-  pruning: B
-  # Samples drawn of each class, or fewer where a class has few voxels. A whole number, at least 10,
-  # at most 1000000.
-  samples_per_class: 20000
-  # Samples of each class that are pruned together. A whole number, at least 5, at most 1000.
-  chunk_size: 60
-  # Least share of each tissue's samples to survive; below it, tau is raised. A number, at least 0,
-  # at most 1.
-  min_survival: 0.05
-
-# The nearest-neighbour classifier.
-knn:
-  # Training samples that vote on each voxel; among mixtures, 40 times as many. A whole number, at
-  # least 1, at most 1000.
-  k: 45
-
-# What the default method adds to the published vote.
-refine:
-  # Vote among mixtures of the samples, and apply the settings below.
-  enabled: true
-  # Undo slight blur, such as that of an earlier interpolation.
-  sharpen: true
-  # Let the intensities of pure GM and WM vary from region to region.
-  local_levels: true
-  # Weigh the votes for GM and WM by the atlas.
-  atlas: true
-  # Weigh the votes for GM and WM by those of the neighbouring voxels, and by depth.
-  neighbours: true
-  # Call grey voxels between CSF and WM one of those two, along the ventricles and the brain stem.
-  ventricle_lining: true
-  # Call tissue CSF where it lies on the mask's rim, outside the CSF.
-  dura: true
-
-# Limits beyond which a scan is `flagged`. None of these changes a label.
-quality:
-  # Least correlation of the scan's detail with the registered template. A number, at least -1, at
-  # most 1.
-  min_atlas_fit: 0.25
-  # Largest turn of the head against the axes that its header names. A number, at least 0, at most
-  # 180.
-  max_rotation_deg: 55
-  # Largest share of grey and white matter that may lie outside the image. A number, at least 0, at
-  # most 100.
-  max_cut_off_pct: 1.5
-  # Least Dice overlap of the brain mask with the registered template's. A number, at least 0, at
-  # most 1.
-  min_mask_overlap: 0.92
-  # Smallest plausible brain mask, with its CSF; lower it for young children. A number, at least 0.
-  min_mask_ml: 850
-  # Largest plausible brain mask, with its CSF. A number, above 0.
-  max_mask_ml: 2300
-  # Least contrast to noise between grey and white matter. A number, at least 0.
-  min_cnr: 1.0
-  # Largest share of the brain's voxels that may hold its highest value. A number, at least 0, at
-  # most 100.
-  max_clipped_pct: 2
-  # Most signal that motion may smear into the air, against white matter's. A number, at least 0.
-  max_ghosting_pct: 5.2
-  # Most vessels and membranes that may outshine white matter, deep in the brain. A number, at least
-  # 0.
-  max_enhancing_ml: 0.25
-  # Longest side of the T1w's voxels. A number, above 0.
-  max_voxel_mm: 4.5
-  # Largest flat face through white matter on a scan that came stripped. A number, at least 0.
-  max_flat_cut_cm2: 15
 
 # Van Leemput's EM on log intensities, with a polynomial bias field and an MRF.
 emmrf:
@@ -247,9 +122,11 @@ harmonize:
   # Shrink each site's shift and scale towards their mean over the measures.
   empirical_bayes: true
 
-# `false` deletes a scan's folder in `work/` as soon as it is done. A later change then redoes the
-# scan from its first stage.
-keep_intermediates: true
+# The nearest-neighbour classifier.
+knn:
+  # Training samples that vote on each voxel; among mixtures, 40 times as many. A whole number, at
+  # least 1, at most 1000.
+  k: 45
 
 # White-matter lesions, which count as WM. They are found on the FLAIR, or else on the T1w.
 lesions:
@@ -308,6 +185,13 @@ mmtpm:
   # least 0, at most 1.
   stop_overlap: 0.99
 
+# Registration of the stripped T1w to the template, by mutual information.
+normalize:
+  # 9 fits shift, rotation and scale; 12 adds shear. One of 9, 12.
+  parameters: 12
+  # Bend the priors to the scan after the affine fit. The saved transform stays affine.
+  warp: true
+
 # Williamson's tissue fractions from the T1w's grey level and slope.
 pvgrad:
   # Take the slope in 3D, in the slice as published, or use grey level alone. One of volume,
@@ -320,12 +204,128 @@ pvgrad:
   # Most steps of the fit to the scan's histogram. A whole number, at least 1.
   max_iterations: 50
 
+# Limits beyond which a scan is `flagged`. None of these changes a label.
+quality:
+  # Least correlation of the scan's detail with the registered template. A number, at least -1, at
+  # most 1.
+  min_atlas_fit: 0.25
+  # Largest turn of the head against the axes that its header names. A number, at least 0, at most
+  # 180.
+  max_rotation_deg: 55
+  # Largest share of grey and white matter that may lie outside the image. A number, at least 0, at
+  # most 100.
+  max_cut_off_pct: 1.5
+  # Least Dice overlap of the brain mask with the registered template's. A number, at least 0, at
+  # most 1.
+  min_mask_overlap: 0.92
+  # Smallest plausible brain mask, with its CSF; lower it for young children. A number, at least 0.
+  min_mask_ml: 850
+  # Largest plausible brain mask, with its CSF. A number, above 0.
+  max_mask_ml: 2300
+  # Least contrast to noise between grey and white matter. A number, at least 0.
+  min_cnr: 1.0
+  # Largest share of the brain's voxels that may hold its highest value. A number, at least 0, at
+  # most 100.
+  max_clipped_pct: 2
+  # Most signal that motion may smear into the air, against white matter's. A number, at least 0.
+  max_ghosting_pct: 5.2
+  # Most vessels and membranes that may outshine white matter, deep in the brain. A number, at least
+  # 0.
+  max_enhancing_ml: 0.25
+  # Longest side of the T1w's voxels. A number, above 0.
+  max_voxel_mm: 4.5
+  # Largest flat face through white matter on a scan that came stripped. A number, at least 0.
+  max_flat_cut_cm2: 15
+
+# Range matching, which puts all contrasts on one scale.
+ranges:
+  # Percent of the brain's voxels left out at each end of the T1w range. A number, at least 0, at
+  # most 25.
+  t1w_percentile: 2
+  # Percent of the brain's voxels left out at each end of the T2w range. A number, at least 0, at
+  # most 25.
+  t2w_percentile: 0.25
+  # Percent of the brain's voxels left out at each end of the PDw range. A number, at least 0, at
+  # most 25.
+  pdw_percentile: 2
+  # Percent of the brain's voxels left out at each end of the FLAIR range. A number, at least 0, at
+  # most 25.
+  flair_percentile: 2
+  # Let a noisy, blurred or misaligned contrast count for less than the T1w.
+  weight_by_quality: true
+
+# What the values of a `reference` image mean. Only scoring reads it.
+reference:
+  # The label scheme: `tissueflow` (1 GM, 2 WM, 3 CSF), `fsl` or `ibsr` (1 CSF, 2 GM, 3 WM),
+  # `freesurfer` (aseg, aparc+aseg or wmparc), or `custom` for the lists below alone. One of
+  # tissueflow, fsl, ibsr, freesurfer, custom.
+  labels: tissueflow
+  # Values that mean grey matter, whatever the scheme says of them. A list, each a whole number, at
+  # least 0.
+  gm: []
+  # Values that mean white matter, whatever the scheme says of them. A list, each a whole number, at
+  # least 0.
+  wm: []
+  # Values that mean CSF, whatever the scheme says of them. A list, each a whole number, at least 0.
+  csf: []
+  # Values to leave out of the score, as 0 is. A list, each a whole number, at least 0.
+  background: []
+
+# What the default method adds to the published vote.
+refine:
+  # Vote among mixtures of the samples, and apply the settings below.
+  enabled: true
+  # Undo slight blur, such as that of an earlier interpolation.
+  sharpen: true
+  # Let the intensities of pure GM and WM vary from region to region.
+  local_levels: true
+  # Weigh the votes for GM and WM by the atlas.
+  atlas: true
+  # Weigh the votes for GM and WM by those of the neighbouring voxels, and by depth.
+  neighbours: true
+  # Call grey voxels between CSF and WM one of those two, along the ventricles and the brain stem.
+  ventricle_lining: true
+  # Call tissue CSF where it lies on the mask's rim, outside the CSF.
+  dura: true
+
 # Tissue volumes by region, carried to each scan through its affine.
 regions:
   # A label image in the template's space, on any grid; 0 is no region. A path, or null.
   image: null
   # A TSV with the columns `index` and `name`; without it regions go by number. A path, or null.
   names: null
+
+# How training samples are drawn from the atlas and pruned.
+sampling:
+  # Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which
+  # few survive. A number, above 0, at most 1.
+  tau: 0.54
+  # Share of the voxels, those least on an edge, from which samples are drawn. A number, at least
+  # 0.05, at most 1.
+  flattest: 0.2
+  # Cut tree edges that are long for their neighbours (`A`), long (`B`), or `none`. One of A, B,
+  # none.
+  pruning: B
+  # Samples drawn of each class, or fewer where a class has few voxels. A whole number, at least 10,
+  # at most 1000000.
+  samples_per_class: 20000
+  # Samples of each class that are pruned together. A whole number, at least 5, at most 1000.
+  chunk_size: 60
+  # Least share of each tissue's samples to survive; below it, tau is raised. A number, at least 0,
+  # at most 1.
+  min_survival: 0.05
+
+# Process only part of the study. Finished scans outside it stay in the tables.
+select:
+  # Subjects to process; empty means all. `--subject` overrides it. A list, each text.
+  subjects: []
+  # Sites to process; empty means all. `--site` overrides it. A list, each text.
+  sites: []
+
+# Skull-stripping of scans that have no `mask`.
+strip:
+  # `builtin` needs nothing else; `deepbet` needs `pip install deepbet`. One of builtin, deepbet.
+  tool: builtin
 
 # A non-linear warp to the template, for voxel-based morphometry and regional volumes.
 template_space:

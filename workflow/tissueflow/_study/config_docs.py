@@ -14,21 +14,6 @@ from tissueflow._study.schema import Node, allowed, is_former, leaves, released_
 
 WIDTH = 100
 ORIGIN = "Made from config/schema/ by `python -m tissueflow._study.config_docs`."
-# In the order of a scan's stages. Blocks that are not listed follow by name.
-ORDER = (
-    *(
-        "preset",
-        "methods",
-        "seed",
-        "masks_from",
-        "select",
-        "cluster",
-        "reference",
-        "atlas",
-        "strip",
-    ),
-    *("normalize", "align", "denoise", "bias", "ranges", "sampling", "knn", "refine", "quality"),
-)
 INTRODUCTION = """\
 # Configuration
 
@@ -61,9 +46,8 @@ def rendered() -> dict[str, str]:
 
 
 def _top_level() -> list[tuple[str, Node]]:
-    nodes = schema()["properties"]
-    names = [name for name in ORDER if name in nodes] + sorted(nodes.keys() - set(ORDER))
-    return [(name, nodes[name]) for name in names]
+    """The general settings, then the blocks, each by name."""
+    return sorted(schema()["properties"].items(), key=lambda it: ("properties" in it[1], it[0]))
 
 
 def _config_file() -> str:
