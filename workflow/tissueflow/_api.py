@@ -1,7 +1,8 @@
 """Classify one scan in memory, with no workflow and no files."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,15 +20,21 @@ from tissueflow._algorithms.image.conform import conform
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.native import NativeGrid
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.knn.cocosco import classify_cocosco
+from tissueflow._algorithms.knn.mixtures import MixtureSettings, classify_by_vote
+from tissueflow._algorithms.knn.ranges import RangeSettings, find_ranges
+from tissueflow._algorithms.knn.refine import RefineSettings, refine
+from tissueflow._algorithms.knn.sampling import SamplingSettings, draw_training_set
+from tissueflow._algorithms.knn.vote import KnnSettings
 from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm, with_lesions_filled
 from tissueflow._algorithms.lesions.find import LesionSettings, find_lesions
 from tissueflow._algorithms.lesions.given import given_lesions
+from tissueflow._algorithms.losses import loss_flag
 from tissueflow._algorithms.register.align import AlignSettings, align_contrast
 from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
 from tissueflow._algorithms.strip.intracranial import Outlines, with_csf_to_skull, within_skull
 from tissueflow._algorithms.strip.strip import StripSettings, strip_skull
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
+from tissueflow._errors import ScanError, naming
 from tissueflow._files.atlas_files import kept_atlas
 from tissueflow._files.deepbet import deepbet_mask
 from tissueflow._files.images import volume_of
@@ -54,13 +61,33 @@ class Result:
     tiv_ml: float | None = None
 
 
+@dataclass
+class Report:
+    """What the stages said, as the workflow's records hold it."""
+
+    measures: dict[str, Measures] = field(default_factory=dict)  # by stage
+    losses: list[str] = field(default_factory=list)
+
+    def said(self, kind: str) -> list[str]:
+        texts = (text for measures in self.measures.values() for text in measures.get(kind, ()))
+        return list(dict.fromkeys(texts))
+
+    @contextmanager
+    def optional(self, stage: str) -> Iterator[None]:
+        """If the stage fails, the scan goes on without it and is flagged."""
+        try:
+            yield
+        except ScanError as error:
+            self.losses.append(loss_flag(stage, str(error)))
+
+
 @dataclass(frozen=True)
 class Prepared:
     brain: Brain  # uncorrected
     affine: np.ndarray  # of the brain's box
     native: NativeGrid
     to_template: np.ndarray
-    measures: dict[str, Measures]  # by stage
+    report: Report
     head: Volume  # conformed
     outlines: Outlines
 
@@ -83,16 +110,15 @@ def classify(
     settings = resolve_config({**(config or {}), "methods": [method]}, Path.cwd())
     images = {"T1w": t1w, "T2w": t2w, "PDw": pdw, "FLAIR": flair, "mask": mask}
     images["lesion_mask"] = lesion_mask
-    volumes = {role: volume_of(image, role) for role, image in images.items() if image is not None}
-    scan = prepare_brain(volumes, settings)
-    found = classify_brain(scan.brain, method, settings)
+    scan = prepare_brain({r: image for r, image in images.items() if image is not None}, settings)
+    found = classify_brain(scan.brain, method, settings, scan.report)
     found = with_csf_to_skull(found, scan.outlines.extent)
-    native, cavity = scan.native, scan.outlines.cavity
+    native, cavity, report = scan.native, scan.outlines.cavity, scan.report
     quality = assess_quality(
         scan.brain,
         found,
         WholeScan(scan.head, native.mask.data),
-        scan.measures,
+        report.measures,
         QualitySettings(**settings["quality"]),
     )
     millilitres = tissue_volumes(found, native.mask.voxel_ml).values()
@@ -103,8 +129,8 @@ def classify(
         mask=as_nifti(native.holding(scan.brain.mask.astype(np.uint8))),
         volumes_ml=dict(zip(BRAIN_TISSUES, millilitres, strict=True)),
         to_template=scan.to_template,
-        flags=quality.flags,
-        warnings=[*scan.measures["conform"]["warnings"], *quality.warnings],
+        flags=[*report.said("flags"), *quality.flags, *report.losses],
+        warnings=[*report.said("warnings"), *quality.warnings],
         lesions=None if lesions is None else as_nifti(native.holding(lesions.astype(np.uint8))),
         lesion_ml=None if lesions is None else int(lesions.sum()) * native.mask.voxel_ml,
         intracranial=None if cavity is None else as_nifti(native.holding(cavity.astype(np.uint8))),
@@ -112,30 +138,42 @@ def classify(
     )
 
 
-def prepare_brain(volumes: dict[str, Volume], config: Config) -> Prepared:
+def prepare_brain(images: Mapping[str, SpatialImage | Volume], config: Config) -> Prepared:
     """The stages before correction, on images by role: T1w, other contrasts, masks."""
-    repairs: list[str] = []
-    head, atlas = conform(volumes["T1w"], repairs), kept_atlas(config["atlas"])
-    measures: dict[str, Measures] = {"conform": {"warnings": repairs}, "strip": {}}
-    start = None
-    if "mask" in volumes:
-        mask = mask_on_grid(volumes["mask"], head)
+    report, atlas = Report(), kept_atlas(config["atlas"])
+    measures = report.measures
+
+    def read(role: str) -> Volume:
+        image = images[role]
+        return image if isinstance(image, Volume) else volume_of(image, role)
+
+    def conformed(volume: Volume, role: str) -> tuple[Volume, Measures]:
+        repairs: list[str] = []
+        with naming(role):
+            return conform(volume, repairs), {"warnings": [f"{role}: {text}" for text in repairs]}
+
+    t1w = read("T1w")
+    head, measures["conform"] = conformed(t1w, "T1w")
+    start, measures["strip"] = None, {}
+    if "mask" in images:
+        mask = mask_on_grid(read("mask"), head)
     elif config["strip"]["tool"] == "deepbet":
         mask = deepbet_mask(head)
     else:
         stripped = strip_skull(head, atlas, StripSettings(**config["strip"]))
         mask, start, measures["strip"] = stripped.mask, stripped.to_template, stripped.measures
-    outlines = within_skull(head, mask, given="mask" in volumes)
+    outlines = within_skull(head, mask, given="mask" in images)
     mask = outlines.mask
     fit = normalize(head, mask, atlas, NormalizeSettings(**config["normalize"]), start)
-    others = {
-        role: align_contrast(conform(volumes[role]), head, mask, AlignSettings(**config["align"]))
-        for role in OTHER_CONTRASTS
-        if role in volumes
-    }
     measures["normalize"] = fit.measures | {"to_template": fit.to_template}
-    measures |= {f"align-{role}": each.measures for role, each in others.items()}
-    native = NativeGrid(head.with_data(mask), volumes["T1w"].affine)
+    others = {}
+    for role in (role for role in OTHER_CONTRASTS if role in images):
+        with report.optional(f"align-{role}"):
+            moving, repairs = conformed(read(role), role)
+            with naming(role):
+                others[role] = align_contrast(moving, head, mask, AlignSettings(**config["align"]))
+            measures[f"align-{role}"] = others[role].measures | repairs
+    native = NativeGrid(head.with_data(mask), t1w.affine)
     box = brain_box(native.mask)
     t1 = head.cropped(box)
     brain = Brain(
@@ -146,23 +184,48 @@ def prepare_brain(volumes: dict[str, Volume], config: Config) -> Prepared:
         priors=fit.priors.data,
         structures=fit.structures.data,
     )
-    if "lesion_mask" in volumes:
-        lesions = given_lesions(volumes["lesion_mask"], native.mask)
-    else:
-        is_aligned = measures.get("align-FLAIR", {}).get("aligned", False)
-        settings = LesionSettings(**config["lesions"])
-        lesions = find_lesions(brain, atlas, fit.to_template @ t1.affine, settings, is_aligned)
-    brain, measures["lesions"] = replace(brain, lesions=lesions.mask), lesions.measures
-    return Prepared(brain, t1.affine, native, fit.to_template, measures, head, outlines)
+    with report.optional("lesions"):
+        if "lesion_mask" in images:
+            given = read("lesion_mask")
+            with naming("lesion_mask"):
+                lesions = given_lesions(given, native.mask)
+        else:
+            is_aligned = measures.get("align-FLAIR", {}).get("aligned", False)
+            settings = LesionSettings(**config["lesions"])
+            lesions = find_lesions(brain, atlas, fit.to_template @ t1.affine, settings, is_aligned)
+        brain, measures["lesions"] = replace(brain, lesions=lesions.mask), lesions.measures
+    return Prepared(brain, t1.affine, native, fit.to_template, report, head, outlines)
 
 
-def classify_brain(brain: Brain, method: str, config: Config) -> Classification:
-    """Any method on an uncorrected brain."""
-    if method == KNN:
-        return with_lesions_as_wm(classify_cocosco(brain, config), brain.lesions)
-    if not CLASSIFIERS[method].models_bias:
+def classify_brain(
+    brain: Brain, method: str, config: Config, report: Report | None = None
+) -> Classification:
+    """Any method on an uncorrected brain. What its stages say goes into `report`."""
+    measures, bias = (report or Report()).measures, None
+    if method == KNN or not CLASSIFIERS[method].models_bias:
         settings = BiasSettings(**config["bias"]), DenoiseSettings(**config["denoise"])
-        brain = correct(brain, *settings).brain
-    algorithm = import_module(CLASSIFIERS[method].module)
-    found = algorithm.classify(with_lesions_filled(brain), algorithm.Settings(**config[method]))
+        correction = correct(brain, *settings)
+        brain, bias, measures["correct"] = correction.brain, correction.bias, correction.measures
+    if method == KNN:
+        found = replace(_cocosco(brain, config, measures), bias=bias)
+    else:
+        module = import_module(CLASSIFIERS[method].module)
+        found = module.classify(with_lesions_filled(brain), module.Settings(**config[method]))
+        measures[method] = found.measures
     return with_lesions_as_wm(found, brain.lesions)
+
+
+def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Classification:
+    """The default method's stages after the correction."""
+    ranges = find_ranges(brain, RangeSettings(**config["ranges"]))
+    sampling = SamplingSettings(**config["sampling"])
+    training = draw_training_set(brain, ranges, sampling, config["seed"], 1)
+    mixtures = _part_of(config["refine"], MixtureSettings)
+    votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]), mixtures, 1)
+    final = refine(brain, votes, _part_of(config["refine"], RefineSettings))
+    measures |= {"sample": training.measures, "knn": votes.measures, "refine": final.measures}
+    return final
+
+
+def _part_of(block: dict[str, Any], kind: Any) -> Any:
+    return kind(**{each.name: block[each.name] for each in fields(kind)})

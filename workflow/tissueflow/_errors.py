@@ -18,7 +18,7 @@ class ScanError(TissueflowError):
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name in the errors of array code, which cannot know it."""
     try:
         yield
