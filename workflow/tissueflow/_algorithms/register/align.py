@@ -73,6 +73,7 @@ def align_contrast(
         "rotation_deg": rotation_degrees(matrix),
         "sharpness": sharpness,
         "aligned": aligned,
+        "to_contrast": applied.tolist(),  # from the T1w's world to the contrast's
     }
     return Alignment(image, np.sqrt(moving.spacing**2 @ shares), measures)
 
