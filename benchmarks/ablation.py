@@ -13,9 +13,7 @@ from statistics import mean
 
 from brains import fingerprint, labelled_scans, load_case
 from measure import print_table
-from tissueflow._algorithms.correct.bias import BiasSettings
-from tissueflow._algorithms.correct.correct import correct
-from tissueflow._algorithms.correct.denoise import DenoiseSettings
+from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.knn.cocosco import classify_corrected
 from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm
 from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
@@ -23,14 +21,14 @@ from tissueflow._study.config import default_config, read_config, resolve_config
 from tissueflow._study.scan import Scan
 
 NO_REFINEMENT = {"refine": {"enabled": False}}
-NO_PRUNING = {"sampling": {"pruning": "none"}}
+NO_PRUNING = {"sample": {"pruning": "none"}}
 VARIANTS = {
     "Default": {},
-    "No `bias`": {"bias": {"enabled": False}},
-    "No `denoise`": {"denoise": {"enabled": False}},
+    "No `bias`": {"correct": {"bias_enabled": False}},
+    "No `denoise`": {"correct": {"denoise_enabled": False}},
     "No `normalize.warp`": {"normalize": {"warp": False}},
-    "`sampling.flattest: 1`": {"sampling": {"flattest": 1}},
-    "No `sampling.pruning`": NO_PRUNING,
+    "`sample.flattest: 1`": {"sample": {"flattest": 1}},
+    "No `sample.pruning`": NO_PRUNING,
     **{
         f"No `refine.{step}`": {"refine": {step: False}}
         for step in default_config()["refine"]
@@ -48,10 +46,10 @@ def kappas(scan: Scan, cache_folder: Path, reference: dict) -> Iterator[tuple[st
     for name, overrides in VARIANTS.items():
         config = resolve_config(overrides | {"reference": reference}, Path.cwd())
         case = load_case(scan, cache_folder, config)
-        settings = BiasSettings(**config["bias"]), DenoiseSettings(**config["denoise"])
+        settings = CorrectSettings(**config["correct"])
         key = settings, fingerprint(scan, config)
         if key not in corrected:
-            corrected[key] = correct(case.brain, *settings).brain
+            corrected[key] = correct(case.brain, settings).brain
         found = with_lesions_as_wm(classify_corrected(corrected[key], config), case.brain.lesions)
         yield name, case.score(with_csf_to_skull(found, case.extent).labels)["kappa"]
 

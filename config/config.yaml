@@ -39,16 +39,6 @@ atlas:
   # The template's brain mask; `null` derives it from the template and the maps. A path, or null.
   mask: null
 
-# Correction of each contrast's intensity non-uniformity.
-bias:
-  # Fit and remove a bias field.
-  enabled: true
-  # Distance over which the field may change; smaller follows the scan more closely. A number, at
-  # least 25, at most 500.
-  scale_mm: 55
-  # Even out slices that are brighter or darker than their neighbours.
-  slice_gains: true
-
 # How jobs are submitted. None of these changes a result.
 cluster:
   # SLURM account; `null` leaves it to the site. `--account` overrides it. Text, or null.
@@ -68,12 +58,19 @@ cluster:
   # least 1.
   batch_size: 500
 
-# Non-local means filtering, as strong as the noise measured in each contrast.
-denoise:
-  # Filter the noise.
-  enabled: true
+# Removal of each contrast's noise and intensity non-uniformity.
+correct:
+  # Fit and remove a bias field.
+  bias_enabled: true
+  # Distance over which the field may change; smaller follows the scan more closely. A number, at
+  # least 25, at most 500.
+  bias_scale_mm: 55
+  # Even out slices that are brighter or darker than their neighbours.
+  bias_slice_gains: true
+  # Filter by non-local means, as strongly as the measured noise asks.
+  denoise_enabled: true
   # Multiplies the measured noise; more gives a smoother image. A number, above 0, at most 5.
-  strength: 1.0
+  denoise_strength: 1.0
 
 # Van Leemput's EM on log intensities, with a polynomial bias field and an MRF.
 emmrf:
@@ -127,6 +124,13 @@ knn:
   # Training samples that vote on each voxel; among mixtures, 40 times as many. A whole number, at
   # least 1, at most 1000.
   k: 45
+  # Vote among mixtures of the samples, on one feature; if false, among the samples, as published.
+  # Unless set, it follows `refine.enabled`.
+  mixtures: true
+  # With `mixtures`, undo slight blur, such as that of an earlier interpolation.
+  sharpen: true
+  # With `mixtures`, let the intensities of pure GM and WM vary from region to region.
+  local_levels: true
 
 # White-matter lesions, which count as WM. They are found on the FLAIR, or else on the T1w.
 lesions:
@@ -134,6 +138,23 @@ lesions:
   enabled: true
   # A scan is flagged if its T1w alone shows more lesions than this. A number, at least 0.
   max_t1w_only_ml: 5
+
+# Range matching, which puts all contrasts on one scale.
+match:
+  # Percent of the brain's voxels left out at each end of the T1w range. A number, at least 0, at
+  # most 25.
+  t1w_percentile: 2
+  # Percent of the brain's voxels left out at each end of the T2w range. A number, at least 0, at
+  # most 25.
+  t2w_percentile: 0.25
+  # Percent of the brain's voxels left out at each end of the PDw range. A number, at least 0, at
+  # most 25.
+  pdw_percentile: 2
+  # Percent of the brain's voxels left out at each end of the FLAIR range. A number, at least 0, at
+  # most 25.
+  flair_percentile: 2
+  # Let a noisy, blurred or misaligned contrast count for less than the T1w.
+  weight_by_quality: true
 
 # Ashburner's Gaussian mixture with atlas priors and a cosine bias field.
 mixture:
@@ -237,23 +258,6 @@ quality:
   # Largest flat face through white matter on a scan that came stripped. A number, at least 0.
   max_flat_cut_cm2: 15
 
-# Range matching, which puts all contrasts on one scale.
-ranges:
-  # Percent of the brain's voxels left out at each end of the T1w range. A number, at least 0, at
-  # most 25.
-  t1w_percentile: 2
-  # Percent of the brain's voxels left out at each end of the T2w range. A number, at least 0, at
-  # most 25.
-  t2w_percentile: 0.25
-  # Percent of the brain's voxels left out at each end of the PDw range. A number, at least 0, at
-  # most 25.
-  pdw_percentile: 2
-  # Percent of the brain's voxels left out at each end of the FLAIR range. A number, at least 0, at
-  # most 25.
-  flair_percentile: 2
-  # Let a noisy, blurred or misaligned contrast count for less than the T1w.
-  weight_by_quality: true
-
 # What the values of a `reference` image mean. Only scoring reads it.
 reference:
   # The label scheme: `tissueflow` (1 GM, 2 WM, 3 CSF), `fsl` or `ibsr` (1 CSF, 2 GM, 3 WM),
@@ -271,14 +275,10 @@ reference:
   # Values to leave out of the score, as 0 is. A list, each a whole number, at least 0.
   background: []
 
-# What the default method adds to the published vote.
+# Weights on the votes, from what intensity cannot tell.
 refine:
-  # Vote among mixtures of the samples, and apply the settings below.
+  # Apply the settings below.
   enabled: true
-  # Undo slight blur, such as that of an earlier interpolation.
-  sharpen: true
-  # Let the intensities of pure GM and WM vary from region to region.
-  local_levels: true
   # Weigh the votes for GM and WM by the atlas.
   atlas: true
   # Weigh the votes for GM and WM by those of the neighbouring voxels, and by depth.
@@ -296,7 +296,7 @@ regions:
   names: null
 
 # How training samples are drawn from the atlas and pruned.
-sampling:
+sample:
   # Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which
   # few survive. A number, above 0, at most 1.
   tau: 0.54

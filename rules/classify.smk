@@ -16,7 +16,7 @@ rule match:
     resources:
         **cost(seconds_per_megavoxel=0.1),
     params:
-        settings=settings("ranges"),
+        settings=settings("match"),
     shell:
         interface("MatchRanges")
 
@@ -37,7 +37,7 @@ rule sample:
     resources:
         **cost(seconds_per_megavoxel=0.2),
     params:
-        settings=settings("sampling", "seed"),
+        settings=settings("sample", "seed"),
     shell:
         interface("PruneSamples")
 
@@ -61,7 +61,7 @@ rule knn:
     resources:
         **cost(seconds_per_megavoxel=0.5),
     params:
-        settings=settings("knn", "refine"),
+        settings=settings("knn"),
     shell:
         interface("ClassifyKNN")
 

@@ -139,6 +139,6 @@ rule correct:
     resources:
         **cost(seconds_per_megavoxel=1),
     params:
-        settings=settings("bias", "denoise"),
+        settings=settings("correct"),
     shell:
         interface("Correct")

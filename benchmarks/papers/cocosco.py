@@ -9,11 +9,11 @@ import numpy as np
 
 from papers.bench import Bench, Experiment, Row, View
 from tissueflow._algorithms.brain import Brain
-from tissueflow._algorithms.correct.correct import BiasSettings, DenoiseSettings, correct
+from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.evaluate.score import score_labels, score_samples
-from tissueflow._algorithms.knn.ranges import RangeSettings, find_ranges
-from tissueflow._algorithms.knn.sampling import SamplingSettings, draw_training_set
-from tissueflow._algorithms.knn.vote import KnnSettings, classify_knn
+from tissueflow._algorithms.knn.published import vote_among_samples
+from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
+from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._errors import ScanError
 from tissueflow._study.config import Config, resolve_config
 
@@ -28,7 +28,7 @@ class Trial:
 
     def __init__(self, brain: Brain, reference: np.ndarray, config: Config) -> None:
         self._brain, self._reference, self._config = brain, reference.ravel(), config
-        self._ranges = find_ranges(brain, RangeSettings(**config["ranges"]))
+        self._ranges = find_ranges(brain, MatchSettings(**config["match"]))
         self._scored = np.random.default_rng(0).choice(np.flatnonzero(reference), SCORED_VOXELS)
 
     def rounded(self) -> "Trial":
@@ -38,7 +38,7 @@ class Trial:
         return Trial(brain, self._reference, self._config)
 
     def run(self, seed: int, **changes: object) -> Row:
-        settings = SamplingSettings(**self._config["sampling"] | changes | {"min_survival": 0})
+        settings = SampleSettings(**self._config["sample"] | changes | {"min_survival": 0})
         try:
             training = draw_training_set(self._brain, self._ranges, settings, seed, threads=1)
         except ScanError as error:
@@ -53,7 +53,7 @@ class Trial:
         few = replace(
             brain, images=column(brain.images), mask=column(brain.mask), priors=column(brain.priors)
         )
-        found = classify_knn(few, self._ranges, training, KnnSettings(**self._config["knn"]), 1)
+        found = vote_among_samples(few, self._ranges, training, self._config["knn"]["k"], 1)
         kappa = score_labels(found.labels.ravel(), self._reference[self._scored])["kappa"]
         truth = self._reference[training.voxels]
         return {"kappa": kappa} | score_samples(training.labels, training.kept, truth)
@@ -62,7 +62,7 @@ class Trial:
 def trials(bench: Bench, multi_spectral: bool) -> Iterator[tuple[str, Trial]]:
     """Each scan with its T1w alone, and then with all its contrasts."""
     config = resolve_config({"preset": "thesis"}, Path())
-    settings = BiasSettings(**config["bias"]), DenoiseSettings(**config["denoise"])
+    settings = CorrectSettings(**config["correct"])
     for scan in bench.pruned_scans:
         case = bench.case(scan, config)
         for count in sorted({1, len(case.brain.contrasts) if multi_spectral else 1}):
@@ -73,7 +73,7 @@ def trials(bench: Bench, multi_spectral: bool) -> Iterator[tuple[str, Trial]]:
                 acquired_spacing=case.brain.acquired_spacing[:count],
             )
             name = f"{scan.site} {'+'.join(brain.contrasts)}".strip()
-            yield name, Trial(correct(brain, *settings).brain, case.reference, config)
+            yield name, Trial(correct(brain, settings).brain, case.reference, config)
 
 
 def measure_tau(bench: Bench) -> Iterator[Row]:

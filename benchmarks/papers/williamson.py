@@ -23,7 +23,7 @@ def measure_fractions(bench: Bench) -> Iterator[Row]:
         brain = rescan(anatomy, fractions, ("T1w",), noise, bias_pct=20).brain
         results = {}
         for name, slope in SLOPES.items():
-            changes = {"pvgrad": {"slope": slope}, "denoise": {"enabled": denoised}}
+            changes = {"pvgrad": {"slope": slope}, "correct": {"denoise_enabled": denoised}}
             results[name] = classify_brain(brain, "pvgrad", resolve_config(changes, Path()))
         maps = {name: result.probabilities[tissues] for name, result in results.items()}
         maps["hard labels"] = np.stack([results["3D slope"].labels == t for t in tissues])

@@ -8,3 +8,15 @@ knn:
       minimum: 1
       maximum: 1000
       default: 45
+    mixtures:
+      description: Vote among mixtures of the samples, on one feature; if false, among the samples, as published. Unless set, it follows `refine.enabled`.
+      type: boolean
+      default: true
+    sharpen:
+      description: With `mixtures`, undo slight blur, such as that of an earlier interpolation.
+      type: boolean
+      default: true
+    local_levels:
+      description: With `mixtures`, let the intensities of pure GM and WM vary from region to region.
+      type: boolean
+      default: true

@@ -1,17 +1,9 @@
 refine:
-  description: What the default method adds to the published vote.
+  description: Weights on the votes, from what intensity cannot tell.
   type: object
   properties:
     enabled:
-      description: Vote among mixtures of the samples, and apply the settings below.
-      type: boolean
-      default: true
-    sharpen:
-      description: Undo slight blur, such as that of an earlier interpolation.
-      type: boolean
-      default: true
-    local_levels:
-      description: Let the intensities of pure GM and WM vary from region to region.
+      description: Apply the settings below.
       type: boolean
       default: true
     atlas:
@@ -30,3 +22,7 @@ refine:
       description: Call tissue CSF where it lies on the mask's rim, outside the CSF.
       type: boolean
       default: true
+    sharpen:
+      renamed: knn.sharpen
+    local_levels:
+      renamed: knn.local_levels

@@ -7,21 +7,24 @@ from scipy import ndimage
 
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.brain import Brain, Classification
-from tissueflow._algorithms.correct.sharpen import blur_variance, sharpen
 from tissueflow._algorithms.image.lattice import Lattice
-from tissueflow._algorithms.knn.anatomy import ventricle_lining
 from tissueflow._algorithms.knn.cocosco import classify_cocosco
-from tissueflow._algorithms.knn.refine import RefineSettings, refine
+from tissueflow._algorithms.knn.sharpen import blur_variance, sharpen
+from tissueflow._algorithms.refine.anatomy import ventricle_lining
+from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._study.config import resolve_config
 
 pytestmark = pytest.mark.filterwarnings("error")
-FEW_SAMPLES = {"sampling": DEFAULTS["sampling"] | {"samples_per_class": 600}}
+FEW_SAMPLES = {"sample": DEFAULTS["sample"] | {"samples_per_class": 600}}
 
 
 def classify(brain, seed=0, config=FEW_SAMPLES, **steps):
-    overrides = {"seed": seed, "refine": DEFAULTS["refine"] | steps}
-    return classify_cocosco(brain, DEFAULTS | config | overrides)
+    overrides = {
+        block: {key: steps.get(key, value) for key, value in DEFAULTS[block].items()}
+        for block in ("correct", "knn", "refine")
+    }
+    return classify_cocosco(brain, DEFAULTS | config | overrides | {"seed": seed})
 
 
 def volumes(result):
@@ -145,8 +148,9 @@ def test_local_levels_keep_a_brighter_stretch_of_cortex_grey():
     case = phantom()
     patch = np.exp(-(((np.arange(60) - 30) / 6) ** 2))[:, None]
     brighter = case.with_images(case.brain.images + 85 * patch * case.fractions[Tissue.GM]).brain
-    config = FEW_SAMPLES | {"bias": DEFAULTS["bias"] | {"enabled": False}}
-    overall, local = (classify(brighter, config=config, local_levels=on) for on in (False, True))
+    overall, local = (
+        classify(brighter, bias_enabled=False, local_levels=on) for on in (False, True)
+    )
     assert case.kappa(local) > case.kappa(overall)
 
 

@@ -6,10 +6,9 @@ import pytest
 
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.correct.bias import BiasSettings, fit_bias
-from tissueflow._algorithms.correct.correct import correct
+from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.correct.denoise import (
     BANDWIDTH,
-    DenoiseSettings,
     noise_profile,
     non_local_means,
 )
@@ -18,7 +17,7 @@ from tissueflow._algorithms.correct.smooth_field import SmoothField
 from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._errors import ScanError
 
-BIAS, DENOISE = BiasSettings(**DEFAULTS["bias"]), DenoiseSettings(**DEFAULTS["denoise"])
+SETTINGS = CorrectSettings(**DEFAULTS["correct"])
 
 
 def test_non_local_means_equals_a_naive_loop_across_slabs():
@@ -38,7 +37,7 @@ def test_non_local_means_equals_a_naive_loop_across_slabs():
 @pytest.mark.parametrize("noise", [0.03, 0.09])
 def test_noise_is_measured_and_reduced(noise):
     brain, clean = phantom(noise=noise).brain, phantom(noise=0).brain.images
-    result = correct(brain, replace(BIAS, enabled=False), DENOISE)
+    result = correct(brain, replace(SETTINGS, bias_enabled=False))
     assert result.measures["noise"]["T1w"] == pytest.approx(noise, rel=0.15)
     before, after = ((b.images - clean)[:, brain.mask].std() for b in (brain, result.brain))
     assert after < 0.7 * before
@@ -48,7 +47,7 @@ def test_noise_is_measured_and_reduced(noise):
 def test_each_contrasts_field_is_recovered(strength):
     case = phantom(contrasts=("T1w", "T2w", "PDw"), bias=strength)
     tissue = np.isin(case.labels, (1, 2))
-    errors = np.log(correct(case.brain, BIAS, DENOISE).bias / case.bias)[:, tissue]
+    errors = np.log(correct(case.brain, SETTINGS).bias / case.bias)[:, tissue]
     # The field's prior holds back a small share of a strong field.
     assert (errors.std(axis=1) < 0.005 + 0.06 * np.log(case.bias)[:, tissue].std(axis=1)).all()
 
@@ -57,7 +56,9 @@ def test_a_voxel_of_almost_no_signal_leaves_the_field_as_it_is():
     brain = phantom(bias=0.2).brain
     images = brain.images.copy()
     images[0, 30, 30, 30] = 1e-12  # as denoising leaves a zero
-    sound, spoilt = (fit_bias(b, BIAS) for b in (brain, replace(brain, images=images)))
+    sound, spoilt = (
+        fit_bias(b, BiasSettings(True, 55, False)) for b in (brain, replace(brain, images=images))
+    )
     assert np.abs(np.log(spoilt / sound))[:, brain.mask].max() < 1e-4
 
 
@@ -65,27 +66,27 @@ def test_gaps_stay_missing_and_the_outside_is_ignored():
     brain = phantom(contrasts=("T1w", "T2w", "PDw")).brain
     images = brain.images.copy()
     images[1, :25], images[2] = np.nan, np.nan
-    result = correct(replace(brain, images=images), BIAS, DENOISE)
+    result = correct(replace(brain, images=images), SETTINGS)
     assert np.array_equal(np.isnan(result.brain.images), np.isnan(images) & brain.mask)
     assert not result.brain.images[:, ~brain.mask].any() and np.isfinite(result.bias).all()
-    other = correct(replace(brain, images=np.where(brain.mask, images, 1e9)), BIAS, DENOISE)
+    other = correct(replace(brain, images=np.where(brain.mask, images, 1e9)), SETTINGS)
     assert np.array_equal(other.brain.images, result.brain.images, equal_nan=True)
 
 
 def test_switched_off_it_only_masks():
     brain = phantom(bias=0.2).brain
-    result = correct(brain, replace(BIAS, enabled=False), replace(DENOISE, enabled=False))
+    result = correct(brain, replace(SETTINGS, bias_enabled=False, denoise_enabled=False))
     assert np.array_equal(result.brain.images, brain.images * brain.mask)
 
 
 def test_an_empty_t1_is_refused():
     brain = phantom().brain
     with pytest.raises(ScanError, match="no positive voxel"):
-        correct(replace(brain, images=0 * brain.images), BIAS, DENOISE)
+        correct(replace(brain, images=0 * brain.images), SETTINGS)
 
 
 def corrected(case, factor):
-    return correct(case.with_images(case.brain.images * factor).brain, BIAS, DENOISE).brain.images
+    return correct(case.with_images(case.brain.images * factor).brain, SETTINGS).brain.images
 
 
 def test_a_deep_bowl_as_of_an_array_coil_leaves_no_trace():

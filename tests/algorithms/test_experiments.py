@@ -33,7 +33,7 @@ def experiments(monkeypatch, capsys):
 
     def quick_config(*arguments):
         config = resolve_config(*(arguments or ({}, CHECKOUT)))
-        config["sampling"]["samples_per_class"], config["pvgrad"]["max_iterations"] = 900, 5
+        config["sample"]["samples_per_class"], config["pvgrad"]["max_iterations"] = 900, 5
         return config
 
     for module in bench, cocosco, comparison, williamson:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tissueflow._algorithms.brain import Brain
-from tissueflow._algorithms.knn.ranges import Ranges
-from tissueflow._algorithms.knn.sampling import TrainingSet
-from tissueflow._algorithms.knn.vote import LEVELS, KnnSettings, classify_knn
+from tissueflow._algorithms.knn.published import LEVELS, vote_among_samples
+from tissueflow._algorithms.match.ranges import Ranges
+from tissueflow._algorithms.sample.sampling import TrainingSet
 
 
 def naive_vote(point, samples, labels, k):
@@ -30,7 +30,7 @@ def test_equals_a_naive_vote_with_ties_and_missing_contrasts(contrasts, k, threa
     training = TrainingSet(np.arange(200), samples, labels, kept, {})
     ranges = Ranges([0] * contrasts, [1] * contrasts, [1] * contrasts)
 
-    result = classify_knn(brain, ranges, training, KnnSettings(k), threads)
+    result = vote_among_samples(brain, ranges, training, k, threads)
 
     votes = [naive_vote(point, samples[kept], labels[kept], k) for point in images[:, mask].T]
     assert result.labels[mask].tolist() == [winner for winner, _ in votes]

@@ -128,7 +128,7 @@ def test_the_signal_in_lesions_steers_no_other_method(method):
     lesions = brain.priors[Tissue.WM] > 0.99
     lesions[: len(lesions) // 2] = False
     plain = DEFAULTS | {
-        block: DEFAULTS[block] | {"enabled": False} for block in ("bias", "denoise")
+        "correct": DEFAULTS["correct"] | {"bias_enabled": False, "denoise_enabled": False}
     }
     dark, bright = (
         classify_brain(

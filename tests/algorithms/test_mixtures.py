@@ -7,18 +7,16 @@ from hypothesis import strategies as st
 
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.image.resample import values_at
+from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.knn.mixtures import (
     SHARES,
-    MixtureSettings,
-    classify_by_vote,
     mix,
     nearest_shares,
 )
-from tissueflow._algorithms.knn.ranges import RangeSettings, find_ranges
-from tissueflow._algorithms.knn.sampling import SamplingSettings, draw_training_set
-from tissueflow._algorithms.knn.vote import KnnSettings
+from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
 from tissueflow._algorithms.register.evened import coarse_tissues
 from tissueflow._algorithms.register.structures import find_structures
+from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
 
@@ -29,15 +27,13 @@ def masked(brain):
 
 def trained(brain):
     brain = masked(brain)
-    ranges = find_ranges(brain, RangeSettings(**DEFAULTS["ranges"]))
-    sampling = SamplingSettings(**DEFAULTS["sampling"] | {"samples_per_class": 600})
+    ranges = find_ranges(brain, MatchSettings(**DEFAULTS["match"]))
+    sampling = SampleSettings(**DEFAULTS["sample"] | {"samples_per_class": 600})
     return ranges, draw_training_set(brain, ranges, sampling, 0, 1)
 
 
 def vote(brain, ranges, training):
-    return classify_by_vote(
-        masked(brain), ranges, training, KnnSettings(45), MixtureSettings(*[True] * 3), 1
-    )
+    return classify_by_vote(masked(brain), ranges, training, KnnSettings(**DEFAULTS["knn"]))
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from tissueflow._algorithms.knn.pruning import prune
+from tissueflow._algorithms.sample.pruning import prune
 from tissueflow._algorithms.tissue import DARK_TO_BRIGHT_ON_T1
 
 CENTRES = np.array([[0, 0, 0], [2, 1, 3], [3, 0.5, 2], [1, 3, 4]])  # by Tissue

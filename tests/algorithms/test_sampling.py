@@ -8,9 +8,9 @@ from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.evaluate.score import score_samples
 from tissueflow._algorithms.image.resample import resample
-from tissueflow._algorithms.knn.ranges import Ranges, RangeSettings, find_ranges
-from tissueflow._algorithms.knn.sampling import (
-    SamplingSettings,
+from tissueflow._algorithms.match.ranges import MatchSettings, Ranges, find_ranges
+from tissueflow._algorithms.sample.sampling import (
+    SampleSettings,
     draw_training_set,
     without_conflicts,
 )
@@ -18,7 +18,7 @@ from tissueflow._algorithms.simulate.heads import HEAD_CENTRE_MM, simulate_head
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
 
-RANGES = RangeSettings(**DEFAULTS["ranges"])
+RANGES = MatchSettings(**DEFAULTS["match"])
 
 
 def stripped(*contrasts):
@@ -27,7 +27,7 @@ def stripped(*contrasts):
 
 
 def draw(brain, seed=0, threads=1, **settings):
-    settings = SamplingSettings(**DEFAULTS["sampling"] | {"samples_per_class": 900} | settings)
+    settings = SampleSettings(**DEFAULTS["sample"] | {"samples_per_class": 900} | settings)
     return draw_training_set(brain, find_ranges(brain, RANGES), settings, seed, threads)
 
 
@@ -58,7 +58,7 @@ def test_samples_are_distinct_equal_per_class_and_above_tau():
 def test_more_samples_come_from_the_same_flattest_share():
     brain = stripped()
     training = draw(brain, pruning="none", flattest=0.1, samples_per_class=10**6)
-    sure = (brain.priors >= DEFAULTS["sampling"]["tau"]).sum((1, 2, 3))
+    sure = (brain.priors >= DEFAULTS["sample"]["tau"]).sum((1, 2, 3))
     assert np.bincount(training.labels).tolist() == [2 * sure.min()] * 4
     rarest = training.voxels[training.labels == sure.argmin()]
     assert len(set(rarest)) == round(0.1 * sure.min())

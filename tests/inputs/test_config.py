@@ -33,7 +33,7 @@ def test_presets_are_valid_and_resolving_again_changes_nothing(preset):
 
 def test_own_settings_win_over_the_preset_and_it_over_the_defaults(load):
     config = load("preset: unpruned\nsampling: {tau: 0.5}")
-    assert (config["sampling"]["tau"], config["sampling"]["pruning"]) == (0.5, "none")
+    assert (config["sample"]["tau"], config["sample"]["pruning"]) == (0.5, "none")
     assert config["cluster"] == default_config()["cluster"]
 
 
@@ -43,7 +43,7 @@ def test_values_take_the_type_of_their_setting(load, encoding):
 methods: Mixture
 seed: 010
 select: {subjects: [007, 010, 1e3, 1.10], sites: no}
-sampling: {tau: 1e-3, pruning: None}
+sample: {tau: 1e-3, pruning: None}
 cluster: {account: 0123, jobs: null}
 bias: {enabled: off}
 knn:
@@ -51,8 +51,8 @@ knn:
     config = load(text, encoding)
     assert (config["methods"], config["seed"]) == (["mixture"], 10)
     assert config["select"] == {"subjects": ["007", "010", "1e3", "1.10"], "sites": ["no"]}
-    assert (config["sampling"]["tau"], config["sampling"]["pruning"]) == (0.001, "none")
-    assert (config["cluster"]["account"], config["bias"]["enabled"]) == ("0123", False)
+    assert (config["sample"]["tau"], config["sample"]["pruning"]) == (0.001, "none")
+    assert (config["cluster"]["account"], config["correct"]["bias_enabled"]) == ("0123", False)
     assert config["knn"] == default_config()["knn"]
 
 
@@ -71,12 +71,12 @@ def test_paths_start_at_the_base(load, tmp_path):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("samplng: {tau: 0.5}", "did you mean `sampling`"),
-        ("sampling: {chunksize: 9}", "did you mean `sampling.chunk_size`"),
+        ("samplng: {tau: 0.5}", "did you mean `sample`"),
+        ("sampling: {chunksize: 9}", "did you mean `sample.chunk_size`"),
         ("method: knn", "did you mean `methods`"),
-        ("tau: 0.5", "did you mean `sampling.tau`"),
+        ("tau: 0.5", "did you mean `sample.tau`"),
         ("knn:\n  seed: 1", "at the top level"),
-        ("sampling: {tau: 7}", "`sampling.tau` is 7.*above 0, at most 1"),
+        ("sampling: {tau: 7}", "`sample.tau` is 7.*above 0, at most 1"),
         ("sampling:\n  tau: 0,7", "is '0,7'; it must be a number"),
         ("sampling: {tau: nan}", "it must be a number"),
         ("knn: {k: 2.5}", "a whole number"),
@@ -135,5 +135,5 @@ def test_rendered_files_are_current(name):
 
 def test_the_published_vote_draws_from_all_voxels_unless_told_otherwise(tmp_path):
     off = {"refine": {"enabled": False}}
-    for given, expected in ({}, 1), ({"sampling": {"flattest": 0.3}}, 0.3):
-        assert resolve_config(off | given, tmp_path)["sampling"]["flattest"] == expected
+    for given, expected in ({}, 1), ({"sample": {"flattest": 0.3}}, 0.3):
+        assert resolve_config(off | given, tmp_path)["sample"]["flattest"] == expected

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from nibabel.spatialimages import SpatialImage
 
 from tissueflow._algorithms.brain import Brain, Classification, Measures, brain_box
-from tissueflow._algorithms.correct.correct import BiasSettings, DenoiseSettings, correct
+from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.evaluate.flags import QualitySettings
 from tissueflow._algorithms.evaluate.quality import WholeScan, assess_quality
 from tissueflow._algorithms.evaluate.volumetry import tissue_volumes
@@ -20,17 +20,16 @@ from tissueflow._algorithms.image.conform import conform
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.native import NativeGrid
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.knn.mixtures import MixtureSettings, classify_by_vote
-from tissueflow._algorithms.knn.ranges import RangeSettings, find_ranges
-from tissueflow._algorithms.knn.refine import RefineSettings, refine
-from tissueflow._algorithms.knn.sampling import SamplingSettings, draw_training_set
-from tissueflow._algorithms.knn.vote import KnnSettings
+from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm, with_lesions_filled
 from tissueflow._algorithms.lesions.find import LesionSettings, find_lesions
 from tissueflow._algorithms.lesions.given import given_lesions
 from tissueflow._algorithms.losses import loss_flag
+from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
+from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.register.align import AlignSettings, align_contrast
 from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
+from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._algorithms.strip.intracranial import Outlines, with_csf_to_skull, within_skull
 from tissueflow._algorithms.strip.strip import StripSettings, strip_skull
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
@@ -203,8 +202,7 @@ def classify_brain(
     """Any method on an uncorrected brain. What its stages say goes into `report`."""
     measures, bias = (report or Report()).measures, None
     if method == KNN or not CLASSIFIERS[method].models_bias:
-        settings = BiasSettings(**config["bias"]), DenoiseSettings(**config["denoise"])
-        correction = correct(brain, *settings)
+        correction = correct(brain, CorrectSettings(**config["correct"]))
         brain, bias, measures["correct"] = correction.brain, correction.bias, correction.measures
     if method == KNN:
         found = replace(_cocosco(brain, config, measures), bias=bias)
@@ -217,15 +215,9 @@ def classify_brain(
 
 def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Classification:
     """The default method's stages after the correction."""
-    ranges = find_ranges(brain, RangeSettings(**config["ranges"]))
-    sampling = SamplingSettings(**config["sampling"])
-    training = draw_training_set(brain, ranges, sampling, config["seed"], 1)
-    mixtures = _part_of(config["refine"], MixtureSettings)
-    votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]), mixtures, 1)
-    final = refine(brain, votes, _part_of(config["refine"], RefineSettings))
+    ranges = find_ranges(brain, MatchSettings(**config["match"]))
+    training = draw_training_set(brain, ranges, SampleSettings(**config["sample"]), config["seed"])
+    votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]))
+    final = refine(brain, votes, RefineSettings(**config["refine"]))
     measures |= {"sample": training.measures, "knn": votes.measures, "refine": final.measures}
     return final
-
-
-def _part_of(block: dict[str, Any], kind: Any) -> Any:
-    return kind(**{each.name: block[each.name] for each in fields(kind)})

@@ -6,6 +6,7 @@ from typing import Any
 from tissueflow._cohort.outcome import ScanOutcome
 from tissueflow._cohort.table import Table
 from tissueflow._report.methods_text import Provenance
+from tissueflow._study.former_keys import without_former_keys
 
 
 def gather_provenance(table: Table, config: dict[str, Any]) -> Provenance:
@@ -14,6 +15,7 @@ def gather_provenance(table: Table, config: dict[str, Any]) -> Provenance:
     rows = [row for members in methods.values() for row in members]
     done = list({row.outcome.scan.name: row.outcome for row in rows}.values())
     settings, mixed_settings = _commonest(done, "settings")
+    settings = without_former_keys(settings, "the scans' records")
     versions, mixed_versions = _commonest(done, "versions")
     return Provenance(
         scans=len(done),

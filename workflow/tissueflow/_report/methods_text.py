@@ -143,7 +143,7 @@ def _preparation(done: Provenance) -> Iterator[str]:
     if contrasts:
         how = "rigid registration" if config["align"]["register"] else "their headers"
         yield f"Further contrasts were brought onto the T1w's grid by {how}: {_listed(contrasts)}."
-        if KNN in done.methods and config["ranges"]["weight_by_quality"]:
+        if KNN in done.methods and config["match"]["weight_by_quality"]:
             yield (
                 "The knn classifier used a T2w or PDw only if it was well aligned and of like "
                 "resolution, and a FLAIR only to find lesions."
@@ -157,19 +157,20 @@ def _preparation(done: Provenance) -> Iterator[str]:
         if others := [name for name in done.methods if name != KNN]:
             yield f"For {_listed(others)}, they were first filled with white matter's intensity."
     users = [name for name in done.methods if name == KNN or not CLASSIFIERS[name].models_bias]
+    correct = config["correct"]
     slices = (
-        " (between slices too, where those differed)" if config["bias"].get("slice_gains") else ""
+        " (between slices too, where those differed)" if correct.get("bias_slice_gains") else ""
     )
     steps = _chosen(
-        (config["bias"]["enabled"], f"corrected for intensity non-uniformity{slices}"),
-        (config["denoise"]["enabled"], "denoised by non-local means"),
+        (correct["bias_enabled"], f"corrected for intensity non-uniformity{slices}"),
+        (correct["denoise_enabled"], "denoised by non-local means"),
     )
     if users and steps:
         yield f"For {_listed(users)}, images were {steps}."
 
 
 def _knn(done: Provenance) -> str:
-    config, sampling = done.config, done.config["sampling"]
+    config, sampling = done.config, done.config["sample"]
     taus = [
         f"{tau:g}" + (f" in {_counted(count, 'scan')}" if len(done.taus) > 1 else "")
         for tau, count in done.taus.most_common()
@@ -188,18 +189,21 @@ def _knn(done: Provenance) -> str:
         "For the knn classifier (Cocosco, 2002), intensity ranges were matched, and up to "
         f"{sampling['samples_per_class']:,} training samples per class were drawn where the atlas "
         f"probability reached a threshold ({', '.join(taus)}){among}. They {pruning}. "
-        + _vote(config["knn"]["k"], config["refine"])
+        + _vote(config["knn"], config["refine"])
     )
 
 
-def _vote(k: int, settings: dict[str, Any]) -> str:
-    if not settings["enabled"]:
-        return f"Each voxel was labelled by its {k} nearest samples."
-    aids = _listed(text for key, text in _REFINEMENTS.items() if settings.get(key))
+def _vote(knn: dict[str, Any], refine: dict[str, Any]) -> str:
+    k, mixtures = knn["k"], knn.get("mixtures", refine["enabled"])
+    steps = (knn if mixtures else {}) | (refine if refine["enabled"] else {})
+    aids = _listed(text for key, text in _REFINEMENTS.items() if steps.get(key))
+    aids = f", with {aids}" if aids else ""
+    if not mixtures:
+        return f"Each voxel was labelled by its {k} nearest samples{aids}."
     return (
         "Unlike in the published method, they were then mixed in pairs to model partial volume, "
-        f"and each voxel was labelled by its {k * MIXTURES_PER_NEIGHBOUR:,} nearest mixtures"
-        f"{f', with {aids}' if aids else ''}."
+        f"and each voxel was labelled by its {k * MIXTURES_PER_NEIGHBOUR:,} nearest mixtures "
+        f"on a single feature, its intensity relative to those of pure CSF, GM and WM{aids}."
     )
 
 

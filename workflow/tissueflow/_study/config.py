@@ -53,8 +53,10 @@ def resolve_config(overrides: Config, base: Path, source: Path | str = "the conf
     if (preset := overrides.get("preset", "default")) != "default":
         _apply(read_config(CONFIG / "presets" / f"{preset}.yaml"), config, schema(), base)
     _apply(overrides, config, schema(), base)
-    if not config["refine"]["enabled"] and "flattest" not in overrides.get("sampling", {}):
-        config["sampling"]["flattest"] = 1  # the published vote needs the samples on edges too
+    if "enabled" in overrides.get("refine", {}) and "mixtures" not in overrides.get("knn", {}):
+        config["knn"]["mixtures"] = config["refine"]["enabled"]  # released as one switch
+    if not config["knn"]["mixtures"] and "flattest" not in overrides.get("sample", {}):
+        config["sample"]["flattest"] = 1  # the published vote needs the samples on edges too
     refuse(source, list(_contradictions(config)))
     return config
 

@@ -44,7 +44,8 @@ def released_schema() -> Node:
     """All of config/schema/ as one node.
 
     A released key is never deleted. One that no longer acts is `retired: <why>`, and one under a
-    new name is `renamed: <the key beside it that takes its value>`; neither has other fields.
+    new name is `renamed: <the key beside it, or block.key>`, with `*` for each key of a renamed
+    block. Neither has other fields.
     """
     blocks: Node = {}
     for path in sorted((CONFIG / "schema").glob("*.yaml")):

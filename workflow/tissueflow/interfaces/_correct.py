@@ -1,5 +1,5 @@
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.correct.correct import BiasSettings, DenoiseSettings, correct
+from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.intermediates import write_images
 from tissueflow.interfaces._base import Stage, StageOutputs, file
@@ -8,8 +8,7 @@ from tissueflow.interfaces._classification import write_bias
 from tissueflow.interfaces._settings import with_settings
 
 
-@with_settings("bias", prefix="bias_")
-@with_settings("denoise", prefix="denoise_")
+@with_settings("correct")
 class CorrectInputs(BrainInputs, StructureInputs):
     pass
 
@@ -26,11 +25,7 @@ class Correct(Stage):
 
     def _compute(self) -> Measures:
         scan = load_uncorrected(self.inputs)
-        result = correct(
-            scan.brain,
-            self._settings("bias", BiasSettings),
-            self._settings("denoise", DenoiseSettings),
-        )
+        result = correct(scan.brain, self._settings("correct", CorrectSettings))
         brain = result.brain
         write_images(
             self._out("out_file", "corrected.nii.gz"),

@@ -1,18 +1,29 @@
+from dataclasses import replace
+
+from nipype.interfaces.base import isdefined, traits
+
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.knn.mixtures import MixtureSettings, classify_by_vote
-from tissueflow._algorithms.knn.vote import KnnSettings
+from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow.interfaces._base import needed, thread_count
 from tissueflow.interfaces._brain import StructureInputs, load_corrected
 from tissueflow.interfaces._classification import Classifier
 from tissueflow.interfaces._settings import with_settings
 from tissueflow.interfaces._training import MatchedInputs, load_ranges, load_samples
 
+_FORMER_TRAITS = {
+    "mixtures": "refine_enabled",
+    "sharpen": "refine_sharpen",
+    "local_levels": "refine_local_levels",
+}
+
 
 @with_settings("knn")
-@with_settings("refine", "refine_", without=("atlas", "neighbours", "ventricle_lining", "dura"))
 class ClassifyKNNInputs(MatchedInputs, StructureInputs):
     samples_file = needed(desc="the training set, from PruneSamples")
     num_threads = thread_count()
+    refine_enabled = traits.Bool(desc="the former name of `mixtures`")
+    refine_sharpen = traits.Bool(desc="the former name of `sharpen`")
+    refine_local_levels = traits.Bool(desc="the former name of `local_levels`")
 
 
 class ClassifyKNN(Classifier):
@@ -22,12 +33,13 @@ class ClassifyKNN(Classifier):
 
     def _compute(self) -> Measures:
         brain, affine = load_corrected(self.inputs)
+        former = {key: getattr(self.inputs, name) for key, name in _FORMER_TRAITS.items()}
+        given = {key: value for key, value in former.items() if isdefined(value)}
         result = classify_by_vote(
             brain,
             load_ranges(self.inputs.ranges_file),
             load_samples(self.inputs.samples_file),
-            self._settings("knn", KnnSettings),
-            self._settings("refine", MixtureSettings),
+            replace(self._settings("knn", KnnSettings), **given),
             self.inputs.num_threads,
         )
         self._write(result, affine)

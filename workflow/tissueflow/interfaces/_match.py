@@ -1,7 +1,7 @@
 from dataclasses import asdict
 
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.knn.ranges import RangeSettings, find_ranges
+from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
 from tissueflow._files.store import write_json
 from tissueflow.interfaces._base import Stage, StageOutputs, file
 from tissueflow.interfaces._brain import CorrectedInputs, load_corrected
@@ -13,7 +13,7 @@ _LEFT_OUT = (
 )
 
 
-@with_settings("ranges")
+@with_settings("match")
 class MatchRangesInputs(CorrectedInputs):
     pass
 
@@ -29,7 +29,7 @@ class MatchRanges(Stage):
 
     def _compute(self) -> Measures:
         brain, _ = load_corrected(self.inputs)
-        ranges = asdict(find_ranges(brain, self._settings("ranges", RangeSettings)))
+        ranges = asdict(find_ranges(brain, self._settings("match", MatchSettings)))
         write_json(self._out("ranges_file", "ranges.json"), ranges)
         unused = [name for name, w in zip(brain.contrasts, ranges["weights"], strict=True) if not w]
         unused = [name for name in unused if name != "FLAIR"]  # it serves to find lesions

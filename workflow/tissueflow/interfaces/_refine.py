@@ -1,5 +1,5 @@
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.knn.refine import RefineSettings, refine
+from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow.interfaces._base import needed
 from tissueflow.interfaces._brain import (
     CorrectedInputs,
@@ -11,7 +11,7 @@ from tissueflow.interfaces._classification import Classifier, load_classificatio
 from tissueflow.interfaces._settings import with_settings
 
 
-@with_settings("refine", without=("sharpen", "local_levels"))
+@with_settings("refine")
 class RefineInputs(CorrectedInputs, StructureInputs, ExtentInputs):
     labels_file = needed(desc="from ClassifyKNN")
     probabilities_file = needed(desc="from ClassifyKNN")

@@ -1,12 +1,12 @@
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.knn.sampling import SamplingSettings, draw_training_set
+from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow.interfaces._base import Stage, StageOutputs, file, thread_count
 from tissueflow.interfaces._brain import load_corrected
 from tissueflow.interfaces._settings import with_settings
 from tissueflow.interfaces._training import MatchedInputs, load_ranges, write_samples
 
 
-@with_settings("sampling")
+@with_settings("sample")
 @with_settings("seed")
 class PruneSamplesInputs(MatchedInputs):
     num_threads = thread_count()
@@ -26,7 +26,7 @@ class PruneSamples(Stage):
         training = draw_training_set(
             brain,
             load_ranges(self.inputs.ranges_file),
-            self._settings("sampling", SamplingSettings),
+            self._settings("sample", SampleSettings),
             self.inputs.seed,
             self.inputs.num_threads,
         )

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tissueflow._algorithms.knn.ranges import Ranges
-from tissueflow._algorithms.knn.sampling import TrainingSet
+from tissueflow._algorithms.match.ranges import Ranges
+from tissueflow._algorithms.sample.sampling import TrainingSet
 from tissueflow._files.store import read_json, write_text
 from tissueflow.interfaces._base import needed
 from tissueflow.interfaces._brain import CorrectedInputs

@@ -7,7 +7,6 @@ import numpy as np
 from tissueflow._algorithms.brain import Brain, Measures
 from tissueflow._algorithms.correct.bias import BiasSettings, fit_bias
 from tissueflow._algorithms.correct.denoise import (
-    DenoiseSettings,
     measure_noise,
     noise_profile,
     non_local_means,
@@ -18,13 +17,22 @@ BRIGHT_PERCENTILE = 90
 
 
 @dataclass(frozen=True)
+class CorrectSettings:
+    bias_enabled: bool
+    bias_scale_mm: float
+    bias_slice_gains: bool
+    denoise_enabled: bool
+    denoise_strength: float
+
+
+@dataclass(frozen=True)
 class Correction:
     brain: Brain  # corrected; zero outside the mask, and still NaN where a contrast is missing
     bias: np.ndarray  # (C, X, Y, Z): observed = true * bias
     measures: Measures
 
 
-def correct(brain: Brain, bias: BiasSettings, denoise: DenoiseSettings) -> Correction:
+def correct(brain: Brain, settings: CorrectSettings) -> Correction:
     """Evens out the slices, denoises, and divides by the bias field."""
     covered = brain.mask & np.isfinite(brain.images)
     images = np.where(covered, brain.images, np.float32(0))
@@ -33,17 +41,20 @@ def correct(brain: Brain, bias: BiasSettings, denoise: DenoiseSettings) -> Corre
     for image, gain, inside, acquired in zip(
         images, gains, covered, brain.acquired_spacing, strict=True
     ):
-        if bias.enabled and bias.slice_gains:
+        if settings.bias_enabled and settings.bias_slice_gains:
             gain[:] = slice_gains(image, brain.spacing)
             image /= gain
         profile = noise_profile(image, inside, acquired, brain.spacing)
         even = image / profile
         noise.append(measure_noise(even, inside, acquired, brain.spacing))
-        if denoise.enabled:
-            image[:] = non_local_means(even, noise[-1] * denoise.strength) * profile * brain.mask
+        if settings.denoise_enabled:
+            image[:] = (
+                non_local_means(even, noise[-1] * settings.denoise_strength) * profile * brain.mask
+            )
     images[brain.mask & ~covered] = np.nan
     corrected = replace(brain, images=images)
-    field = fit_bias(corrected, bias) if bias.enabled else np.ones_like(images)
+    bias = BiasSettings(True, settings.bias_scale_mm, False)
+    field = fit_bias(corrected, bias) if settings.bias_enabled else np.ones_like(images)
     images /= field
     field *= gains
 

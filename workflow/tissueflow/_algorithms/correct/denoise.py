@@ -1,7 +1,6 @@
 """Non-local means whose strength follows the noise measured in the scan."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,12 +18,6 @@ SLAB = 16  # slices filtered together, few enough to stay in the processor's cac
 HALO = 2
 PROFILE_LATTICE_MM, PROFILE_CUTOFF_MM = 4.0, 100.0
 FEWEST_CUBES = 1000
-
-
-@dataclass(frozen=True)
-class DenoiseSettings:
-    enabled: bool
-    strength: float
 
 
 def measure_noise(

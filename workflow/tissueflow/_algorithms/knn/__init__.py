@@ -1,1 +1,1 @@
-"""Cocosco's method: range matching, sampling, pruning and the vote."""
+"""The vote: among mixtures of the kept samples or, as published, among the samples."""

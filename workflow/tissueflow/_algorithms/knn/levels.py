@@ -8,7 +8,7 @@ from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.image.coarse import blurred
 from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.knn.sampling import TrainingSet
+from tissueflow._algorithms.sample.sampling import TrainingSet
 from tissueflow._algorithms.tissue import DARK_TO_BRIGHT_ON_T1, Tissue
 from tissueflow._errors import ScanError
 

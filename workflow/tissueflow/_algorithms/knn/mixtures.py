@@ -4,17 +4,14 @@ Pruning keeps nothing between the tissues, so a vote among the samples themselve
 anywhere in the gap. Mixed pairs fill the gap, and put it where a voxel is half of each tissue.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Classification, Measures, maps_on_grid
-from tissueflow._algorithms.correct.sharpen import sharpen
 from tissueflow._algorithms.knn.levels import TISSUES, PureSamples
-from tissueflow._algorithms.knn.ranges import Ranges
-from tissueflow._algorithms.knn.sampling import TrainingSet
 from tissueflow._algorithms.knn.scale import tissue_scale
-from tissueflow._algorithms.knn.vote import KnnSettings, classify_knn
+from tissueflow._algorithms.knn.sharpen import sharpen
+from tissueflow._algorithms.match.ranges import Ranges
+from tissueflow._algorithms.sample.sampling import TrainingSet
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._methods import MIXTURES_PER_NEIGHBOUR
 
@@ -27,42 +24,21 @@ EVEN_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4)
 REACH, STEPS = 1.5, 4096  # the scale is rounded, so that equal voxels share one vote
 
 
-@dataclass(frozen=True)
-class MixtureSettings:
-    enabled: bool
-    sharpen: bool
-    local_levels: bool
-
-
-def classify_by_vote(
-    brain: Brain,
-    ranges: Ranges,
-    training: TrainingSet,
-    knn: KnnSettings,
-    mixtures: MixtureSettings,
-    threads: int,
-) -> Classification:
-    """The vote among mixtures of the samples or, as published, among the samples themselves."""
-    if mixtures.enabled:
-        return _classify(brain, ranges, training, knn.k, mixtures)
-    return classify_knn(brain, ranges, training, knn, threads)
-
-
-def _classify(
-    brain: Brain, ranges: Ranges, training: TrainingSet, k: int, settings: MixtureSettings
+def vote_among_mixtures(
+    brain: Brain, ranges: Ranges, training: TrainingSet, k: int, deblur: bool, local: bool
 ) -> Classification:
     """Labels, and each tissue's share of the votes, for every voxel of the mask."""
     mask = brain.mask
     measures: Measures = {"k": k}
     images = {brain.contrasts[index]: brain.images[index] for index in ranges.used}
-    if settings.sharpen:
+    if deblur:
         for contrast, image in images.items():
             images[contrast], removed = sharpen(image, mask & np.isfinite(image), brain.spacing)
             measures.setdefault("blur_removed", removed)
     pure = PureSamples(images["T1w"], brain, training)
     measures["t1w_levels"] = {t.name: c for t, c in zip(TISSUES, pure.centres, strict=True)}
     places = np.zeros(mask.shape, np.float32)
-    levels = pure.local() if settings.local_levels else pure.overall()
+    levels = pure.local() if local else pure.overall()
     places[mask] = inside = tissue_scale(list(images.values()), mask, pure, levels)
     mixed, labels = mix({tissue: places.take(pure.voxels[tissue]) for tissue in TISSUES})
     table = nearest_shares(

@@ -8,7 +8,7 @@ from tissueflow._algorithms.brain import Brain, Classification, maps_on_grid
 from tissueflow._algorithms.image.coarse import blurred
 from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.knn.anatomy import beyond_csf, ventricle_lining
+from tissueflow._algorithms.refine.anatomy import beyond_csf, ventricle_lining
 from tissueflow._algorithms.tissue import Tissue
 
 LATTICE_MM = 2.0

@@ -1,4 +1,4 @@
-ranges:
+match:
   description: Range matching, which puts all contrasts on one scale.
   type: object
   properties:
@@ -30,3 +30,5 @@ ranges:
       description: Let a noisy, blurred or misaligned contrast count for less than the T1w.
       type: boolean
       default: true
+ranges:
+  renamed: match.*

@@ -1,13 +1,11 @@
 """The k-nearest-neighbour vote (Cocosco, 4.3), taken once per distinct feature vector."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from tissueflow._algorithms.brain import Brain, Classification, maps_on_grid
-from tissueflow._algorithms.knn.ranges import Ranges
-from tissueflow._algorithms.knn.sampling import TrainingSet
+from tissueflow._algorithms.match.ranges import Ranges
+from tissueflow._algorithms.sample.sampling import TrainingSet
 from tissueflow._algorithms.tissue import Tissue
 
 LEVELS = (1024, 192, 64, 40)  # steps across the matched range, for 1 to 4 contrasts
@@ -15,18 +13,13 @@ REACH = 2.0  # features are clipped here, far beyond any sample's
 QUERY_BLOCK = 20_000
 
 
-@dataclass(frozen=True)
-class KnnSettings:
-    k: int
-
-
-def classify_knn(
-    brain: Brain, ranges: Ranges, training: TrainingSet, settings: KnnSettings, threads: int
+def vote_among_samples(
+    brain: Brain, ranges: Ranges, training: TrainingSet, k: int, threads: int
 ) -> Classification:
     """Labels, and each class's share of the votes. A voxel uses the contrasts that cover it."""
     samples = ranges.weigh(training.features[training.kept])
     sample_labels = training.labels[training.kept]
-    k = min(settings.k, len(samples))
+    k = min(k, len(samples))
     inside = np.flatnonzero(brain.mask)
     intensities = brain.images.reshape(len(brain.images), -1).take(inside, axis=1)
     cells, cell_of = _distinct(ranges.weigh(ranges.match(intensities)))

@@ -7,8 +7,8 @@ import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Measures
 from tissueflow._algorithms.image.lattice import roughness
-from tissueflow._algorithms.knn.pruning import prune
-from tissueflow._algorithms.knn.ranges import Ranges
+from tissueflow._algorithms.match.ranges import Ranges
+from tissueflow._algorithms.sample.pruning import prune
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 from tissueflow._errors import ScanError
 
@@ -21,7 +21,7 @@ MOST_FAILED = 0.03
 
 
 @dataclass(frozen=True)
-class SamplingSettings:
+class SampleSettings:
     tau: float
     pruning: str
     samples_per_class: int
@@ -47,7 +47,7 @@ class TrainingSet:
 
 
 def draw_training_set(
-    brain: Brain, ranges: Ranges, settings: SamplingSettings, seed: int, threads: int
+    brain: Brain, ranges: Ranges, settings: SampleSettings, seed: int, threads: int
 ) -> TrainingSet:
     """Samples at `tau`, or at a higher threshold where too few of a tissue survive."""
     eligible = np.isfinite(brain.images[ranges.used]).all(0)
@@ -82,7 +82,7 @@ def draw_training_set(
     raise ScanError(
         "the T1w does not show CSF, grey and white matter where the atlas expects them; open it, "
         "and check that it shows a head, is T1-weighted and fits any mask that you gave. If it "
-        f"does, change sampling.tau or sampling.min_survival, as {problem}"
+        f"does, change sample.tau or sample.min_survival, as {problem}"
     )
 
 
@@ -96,7 +96,7 @@ def _failed_share(training: TrainingSet) -> float:
 
 
 def _draw(
-    places: list[np.ndarray], brain: Brain, settings: SamplingSettings, seed: int
+    places: list[np.ndarray], brain: Brain, settings: SampleSettings, seed: int
 ) -> np.ndarray:
     """(n, 4) voxels from the flattest of each class. The rarest class limits n.
 
@@ -118,7 +118,7 @@ def _draw(
 
 
 def _pruned(
-    drawn: np.ndarray, brain: Brain, ranges: Ranges, settings: SamplingSettings, threads: int
+    drawn: np.ndarray, brain: Brain, ranges: Ranges, settings: SampleSettings, threads: int
 ) -> TrainingSet:
     voxels = drawn.ravel()
     labels = np.tile(np.array(list(Tissue), np.uint8), len(drawn))

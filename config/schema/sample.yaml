@@ -1,4 +1,4 @@
-sampling:
+sample:
   description: How training samples are drawn from the atlas and pruned.
   type: object
   properties:
@@ -36,3 +36,5 @@ sampling:
       minimum: 0
       maximum: 1
       default: 0.05
+sampling:
+  renamed: sample.*

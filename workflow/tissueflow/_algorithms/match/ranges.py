@@ -15,7 +15,7 @@ T1_GROUPS = 32
 
 
 @dataclass(frozen=True)
-class RangeSettings:
+class MatchSettings:
     t1w_percentile: float
     t2w_percentile: float
     pdw_percentile: float
@@ -46,7 +46,7 @@ class Ranges:
         return features[:, self.used] * np.array(self.weights, np.float32)[self.used]
 
 
-def find_ranges(brain: Brain, settings: RangeSettings) -> Ranges:
+def find_ranges(brain: Brain, settings: MatchSettings) -> Ranges:
     """The end points of each contrast's histogram within the mask."""
     lows, highs, weights = [], [], []
     for name, image in zip(brain.contrasts, brain.images, strict=True):

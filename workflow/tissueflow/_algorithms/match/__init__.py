@@ -1,0 +1,1 @@
+"""Putting all contrasts on one intensity scale."""

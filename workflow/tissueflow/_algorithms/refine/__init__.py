@@ -1,0 +1,1 @@
+"""Weighing the votes by what intensity cannot tell."""

@@ -1,0 +1,1 @@
+"""Drawing training samples from the atlas, and pruning them."""
