@@ -1,21 +1,8 @@
-import json
-
 import pytest
 
+from inputs.bids_folders import images, put
 from tissueflow._errors import UsageError
 from tissueflow._study.read import read_study
-
-
-def put(root, files):
-    for name, content in files.items():
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(content if isinstance(content, str) else json.dumps(content))
-
-
-def images(root, *stems):
-    for stem in stems:
-        folders = [part for part in stem.split("_") if part.startswith(("sub-", "ses-"))]
-        put(root, {"/".join([*folders, "anat", f"{stem}.nii.gz"]): ""})
 
 
 def contents(study):
@@ -92,7 +79,6 @@ def test_datalad_links_are_kept_whether_fetched_or_not(tmp_path):
     ("files", "cause"),
     [
         ({"README": ""}, "give the top folder of a BIDS dataset"),
-        ({"sub-1/anat/sub-1_T1w.nii": "", "sub-1/anat/sub-1_T1w.nii.gz": ""}, "duplicate"),
         (
             {"sub-1/anat/sub-1_T1w.nii": "", "participants.tsv": "participant_id\tx\n1\t2\n1\t3"},
             "participants.tsv: row 3: sub-1 has other values in row 2",
@@ -103,3 +89,82 @@ def test_bad_folders(tmp_path, files, cause):
     put(tmp_path, files)
     with pytest.raises(UsageError, match=cause):
         read_study(tmp_path)
+
+
+@pytest.mark.parametrize("double", ["sub-1_T1w.nii", "sub-1_desc-defaced_T1w.nii.gz"])
+def test_a_doubled_file_is_the_problem_of_its_own_scan(tmp_path, double):
+    images(tmp_path, "sub-1_T1w", "sub-2_T1w")
+    put(tmp_path, {f"sub-1/anat/{double}": ""})
+    doubled, sound = read_study(tmp_path).scans
+    assert all(said in doubled.problem for said in ("duplicate", double, "sub-1_T1w.nii.gz"))
+    assert (sound.name, sound.problem) == ("sub-2", "")
+
+
+def test_reconstructions_and_unused_lesion_masks_are_noted(tmp_path):
+    images(tmp_path, "sub-1_T1w", "sub-1_rec-norm_T1w", "sub-1_label-lesion_roi")
+    images(tmp_path, "sub-2_rec-norm_run-1_T1w", "sub-2_rec-raw_run-2_T1w")
+    study = read_study(tmp_path)
+    lesions, reconstructions = study.warnings
+    assert len(study.scans) == 4
+    assert lesions.endswith("`lesion_mask` column: sub-1_label-lesion_roi.nii.gz")
+    assert reconstructions.endswith("file: sub-1_T1w.nii.gz and sub-1_rec-norm_T1w.nii.gz")
+
+
+def test_participants_with_a_row_per_session(tmp_path):
+    images(tmp_path, *(f"sub-1_ses-0{n}_T1w" for n in "123"), "sub-2_ses-01_T1w")
+    header = "participant_id\tsession\tage\tsex\tsite\n"
+    rows = ["sub-1\t1\t30\tF\tOslo\n", "sub-1\tses-02\t32\tn/a\tBern\n", "2\t01\t50\tM\tOslo\n"]
+    put(tmp_path, {"participants.tsv": header + "".join(rows)})
+    study = read_study(tmp_path)
+    assert [(scan.site, *scan.covariates.values()) for scan in study.scans] == [
+        ("Oslo", "30", "F"),
+        ("Bern", "32", "F"),
+        ("", "", "F"),
+        ("Oslo", "50", "M"),
+    ]
+    assert study.warnings[0].endswith("sub-1/ses-03")
+    put(tmp_path, {"participants.tsv": header + rows[0]})
+    assert read_study(tmp_path).scans[1].covariates == {"session": "1", "age": "30", "sex": "F"}
+
+
+def filtered(root, wanted):
+    images(root, "sub-1_ses-a_acq-fast_run-01_T1w", "sub-1_ses-a_run-02_T1w", "sub-1_ses-b_T1w")
+    images(root, "sub-1_ses-b_acq-x_FLAIR", "sub-1_ses-b_acq-y_FLAIR")
+    put(root, {"filter.json": wanted})
+    return read_study(root, bids_filter=root / "filter.json")
+
+
+@pytest.mark.parametrize(
+    ("query", "names"),
+    [
+        ({"datatype": "anat", "suffix": "T1w", "acquisition": "fast"}, ["a_acq-fast_run-01"]),
+        ({"acquisition": None}, ["a_run-02", "b"]),
+        ({"run": "*", "extension": [".nii", ".nii.gz"]}, ["a_acq-fast_run-01", "a_run-02"]),
+        ({"run": [2, "<Query.NONE: 1>"]}, ["a_run-02", "b"]),
+        ({"session": "b"}, ["b"]),
+    ],
+)
+def test_a_filter_picks_the_t1w(tmp_path, query, names):
+    study = filtered(tmp_path, {"t1w": query, "bold": {"task": "rest"}})
+    assert [scan.name.removeprefix("sub-1_ses-") for scan in study.scans] == names
+
+
+def test_a_filter_settles_a_tie_of_contrasts(tmp_path):
+    study = filtered(tmp_path, {"flair": {"acquisition": "y"}})
+    assert (contents(study)["sub-1_ses-b"], study.warnings) == (["sub-1_ses-b_acq-y_FLAIR"], [])
+
+
+@pytest.mark.parametrize(
+    ("wanted", "cause"),
+    [
+        ("{'t1w': 1}", "is not JSON"),
+        ({"run": 1}, "must give entities for each kind of image"),
+        ({"t1": {}}, "`t1` is no kind of image"),
+        ({"t1w": {"aquisition": "x"}}, "the nearest is `acquisition`"),
+        ({"t1w": {"run": {}}}, "must be a label"),
+        ({"t1w": {"run": 3}}, "no T1w that passes the BIDS filter"),
+    ],
+)
+def test_bad_filters(tmp_path, wanted, cause):
+    with pytest.raises(UsageError, match=cause):
+        filtered(tmp_path, wanted)

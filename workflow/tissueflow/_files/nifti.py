@@ -1,29 +1,33 @@
 """Writing results as NIfTI."""
 
 from pathlib import Path
+from typing import Literal
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
-from nibabel.spatialimages import HeaderDataError
 
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.store import write_bytes
 
+# NIfTI's codes 1 to 5: a scanner's own, another image's, and three kinds of template.
+Space = Literal["scanner", "aligned", "talairach", "mni", "template"]
 
-def as_nifti(volume: Volume) -> nib.Nifti1Image:
+
+def as_nifti(volume: Volume, space: Space = "scanner") -> nib.Nifti1Image:
+    """With the exact affine as its sform, and the nearest one without shear as its qform.
+
+    ITK reads no image with a sheared sform and no qform.
+    """
     image = nib.Nifti1Image(volume.data, volume.affine)
     image.header.set_xyzt_units("mm")
-    image.set_sform(volume.affine, "scanner")
-    try:
-        image.set_qform(volume.affine, "scanner", strip_shears=False)
-    except HeaderDataError:  # a qform cannot hold shear, and must not contradict the sform
-        image.set_qform(None)
+    image.set_sform(volume.affine, space)
+    image.set_qform(volume.affine, space)
     return image
 
 
-def write_nifti(path: Path, volume: Volume, step: float = 1.0) -> None:
+def write_nifti(path: Path, volume: Volume, step: float = 1.0, space: Space = "scanner") -> None:
     """Store integer data as it is; readers see each value times `step`."""
-    image = as_nifti(volume.with_data(np.asfortranarray(volume.data)))
+    image = as_nifti(volume.with_data(np.asfortranarray(volume.data)), space)
     image.header.set_slope_inter(step, 0)
     write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=2, mtime=0))

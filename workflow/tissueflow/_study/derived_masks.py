@@ -42,7 +42,7 @@ def with_derived_masks(study: Study, folder: Path | str) -> Study:
             scan = replace(scan, files=scan.files | {"mask": masks[0]})
         scans.append(scan)
     said = [f"{root}: {text}, so they are stripped here: {some(n)}" for text, n in notes.items()]
-    return Study(scans, study.warnings + said)
+    return replace(study, scans=scans, warnings=study.warnings + said)
 
 
 def _fitting(root: Path, scan: Scan, pattern: str) -> list[Path]:

@@ -19,6 +19,9 @@ class Scan:
     entities: tuple[tuple[str, str], ...] = ()  # further BIDS entities in order, as ("run", "2")
     covariates: dict[str, str] = field(default_factory=dict)
     contrast_agent: str = ""  # what in the T1w's name or sidecar says that one was given
+    years: float | None = None  # since the person's first session; known for all of them or none
+    protocol: dict[str, str] = field(default_factory=dict)  # by the names of BIDS sidecars
+    problem: str = ""  # why the study itself shows that this scan cannot be processed
 
     @property
     def name(self) -> str:
@@ -36,3 +39,4 @@ class Scan:
 class Study:
     scans: list[Scan]
     warnings: list[str] = field(default_factory=list)
+    time_notes: list[str] = field(default_factory=list)  # on the times and order of sessions

@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from tissueflow._study.bids_metadata import contrast_agent_beside
+from tissueflow._files.contrast_agent import declared_agent
 from tissueflow._study.ids import label_scans
 from tissueflow._study.scan import FILE_ROLES, Scan, Study
+from tissueflow._study.sidecars import fields_beside, protocol
 from tissueflow._study.table import Names, Table, read_table
-from tissueflow._study.text import nearest, refuse
+from tissueflow._study.text import grouped, nearest, refuse
+from tissueflow._study.times import with_times
 
 COLUMNS = {
     "subject": ("subjectid", "participantid", "participant"),
@@ -45,7 +47,9 @@ def read_sheet(path: Path) -> Study:
     refuse(path, problems + collisions)
     if not scans:
         refuse(path, ["has no rows under its header; add one for each scan"])
-    return Study(scans, [*table.warnings, *(f"{path}: {text}" for text in _unused(table))])
+    scans, time_notes = with_times(scans, [scan.covariates for scan in scans])
+    unused = grouped([f"{path}: {text}" for text in _unused(table)])
+    return Study(scans, table.warnings + unused, time_notes)
 
 
 class _Locator:
@@ -97,13 +101,15 @@ def _scan(row: dict[str, str], known: Names, locate: _Locator) -> Scan:
         name: cell for name, cell in row.items() if name in known and cell.lower() not in NOTHING
     }
     files = {role: locate(given[role]) for role in FILE_ROLES if role in given}
+    fields = fields_beside(files["T1w"])
     return Scan(
         subject=row["subject"],
         files=files,
         session=given.get("session", ""),
         site=row.get("site", ""),
         covariates={name: cell for name, cell in row.items() if name not in known},
-        contrast_agent=contrast_agent_beside(files["T1w"]),
+        contrast_agent=declared_agent(files["T1w"].name, fields),
+        protocol=protocol(fields),
     )
 
 

@@ -19,7 +19,9 @@ PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\u2060"
 NO_VALUE = ("n/a", "#n/a")
 
 Grid = list[list[str]]
-Names = Mapping[str, Sequence[str]]  # a known column's name, and other spellings in `_key` form
+Names = Mapping[
+    str, Sequence[str]
+]  # a known column's name, and other spellings in `column_key` form
 
 
 @dataclass(frozen=True)
@@ -61,15 +63,15 @@ def read_table(path: Path, known: Names) -> Table:
     return table
 
 
-def _key(cell: str) -> str:
+def column_key(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell).casefold()
 
 
 def _name_columns(header: Sequence[str], known: Names) -> list[str]:
-    keys = [_key(cell) for cell in header]
+    keys = [column_key(cell) for cell in header]
     proper = {}
     for name, spellings in known.items():
-        if found := [key for key in (_key(name), *spellings) if key in keys]:
+        if found := [key for key in (column_key(name), *spellings) if key in keys]:
             proper[found[0]] = name
     return [proper.get(key, " ".join(cell.split())) for key, cell in zip(keys, header, strict=True)]
 

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,6 +19,13 @@ MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
 PATHS_TRIED = 50
 NAMES_SHOWN = 5
+MOST_ALIKE = 10  # lines of one kind that are still listed one by one
+PLACES_SHOWN = 30
+# What differs between lines of one kind: paths, quoted text, scans' names and numbers.
+PARTICULARS = re.compile(
+    r"""(?<!\S)/.*?(?=: |, |$)|(?<!\w)(['"`]).*?\1(?!\w)|\b(?:sub|ses)-\S+|\(.*?\)|\b\d[\d.,]*"""
+)
+PLACE = re.compile(r"(?:row|line|column) \d+|sub-[^\s:]+|/.*?(?=: )")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -76,7 +84,40 @@ def refuse(source: Path | str, problems: Sequence[str]) -> None:
     if len(problems) == 1:
         raise UsageError(f"{source}: {problems[0]}")
     if problems:
-        raise UsageError("\n  ".join([f"{source} has {len(problems)} problems:", *problems]))
+        raise UsageError(
+            "\n  ".join([f"{source} has {len(problems)} problems:", *grouped(problems)])
+        )
+
+
+def grouped(lines: Iterable[str]) -> list[str]:
+    """The lines, but many of one kind become the first of them and the places of the others."""
+    lines = list(lines)
+    kinds = [PARTICULARS.sub("", line) for line in lines]
+    alike = defaultdict(list)
+    for kind, line in zip(kinds, lines, strict=True):
+        alike[kind].append(line)
+    shown = []
+    for kind, line in zip(kinds, lines, strict=True):
+        if len(group := alike[kind]) > MOST_ALIKE:
+            shown.append(f"{line} (and {len(group) - 1} more like it{_places(group[1:])})")
+            alike[kind] = []
+        elif group:
+            shown.append(line)
+    return shown
+
+
+def _places(lines: Sequence[str]) -> str:
+    """What the lines start with. Rows that follow each other are one place: `row 3 to 900`."""
+    places: list[str] = []
+    first = following = ""
+    for place in dict.fromkeys(found[0] for line in lines if (found := PLACE.match(line))):
+        word, _, number = place.rpartition(" ")
+        if place == following:
+            places[-1] = f"{first} to {number}"
+        else:
+            places.append(first := place)
+        following = f"{word} {int(number) + 1}" if number.isdecimal() else ""
+    return f": {some(places, shown=PLACES_SHOWN)}" if len(lines) > 1 and places else ""
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
@@ -85,7 +126,7 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
     return folded[matches[0]] if matches else None
 
 
-def some(names: Sequence[str]) -> str:
+def some(names: Sequence[str], separator: str = ", ", shown: int = NAMES_SHOWN) -> str:
     """The first few, and how many more there are."""
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - shown
+    return separator.join(names[:shown]) + (f" and {more} more" if more > 0 else "")
