@@ -16,6 +16,7 @@ class ScanOutcome:
     reason: str = ""  # why it failed
     log: str = ""  # relative to the output folder
     sheet_warnings: tuple[str, ...] = ()  # about its covariates
+    person: dict[str, Any] | None = None  # the record of the jobs over its person's scans
 
     @property
     def jobs(self) -> dict[str, Any]:
