@@ -1,8 +1,7 @@
 from pathlib import Path
 
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.image.conform import conform
-from tissueflow._errors import naming
+from tissueflow._algorithms.image.conform import conform_scan
 from tissueflow._files.images import read_with_header
 from tissueflow._files.intermediates import write_images
 from tissueflow.interfaces._base import Stage, StageInputs, StageOutputs, file, users_image
@@ -27,14 +26,12 @@ class Conform(Stage):
     def _compute(self) -> Measures:
         path = Path(self.inputs.in_file)
         original, header = read_with_header(path, "T1w")
-        repairs: list[str] = []
-        with naming(path):
-            head = conform(original, repairs)
+        head, measures = conform_scan(original, str(path))
         write_images(self._out("out_file", "conformed.nii.gz"), head, native_affine=original.affine)
-        return {
+        return measures | {
             "shape": original.shape,
             "spacing": original.spacing,
             "affine": original.affine,
             "contrast_agent": header.contrast_agent,
-            "warnings": header.warnings + [f"{path}: {text}" for text in repairs],
+            "warnings": header.warnings + measures["warnings"],
         }

@@ -3,11 +3,13 @@
 import numpy as np
 from nibabel import orientations
 
+from tissueflow._algorithms.brain import Measures
+from tissueflow._algorithms.image.clipping import clipping_suspects
 from tissueflow._algorithms.image.constant_background import clear_constant_background
 from tissueflow._algorithms.image.noisy_air import noisy_air
 from tissueflow._algorithms.image.volume import Volume, faces
 from tissueflow._algorithms.image.wrapped import unwrap
-from tissueflow._errors import ScanError
+from tissueflow._errors import ScanError, naming
 
 RAS = orientations.axcodes2ornt("RAS")
 TAIL_PCT = 0.1  # the share of voxels at either end that may be wild
@@ -31,6 +33,30 @@ def restore(data: np.ndarray, original_affine: np.ndarray) -> np.ndarray:
     """Undoes `reorient` for (X, Y, Z) data on its grid."""
     original = orientations.io_orientation(original_affine)
     return orientations.apply_orientation(data, orientations.ornt_transform(RAS, original))
+
+
+def conform_scan(volume: Volume, name: str) -> tuple[Volume, Measures]:
+    """Conform a user's image, and say what was found in it.
+
+    Parameters
+    ----------
+    volume : Volume
+        (X, Y, Z), in any axis order.
+    name : str
+        What errors and warnings call it.
+
+    Returns
+    -------
+    Volume
+        As from `conform`.
+    dict
+        `warnings` of what was repaired, and `suspects`: faults that would explain a later failure.
+    """
+    repairs: list[str] = []
+    with naming(name):
+        head = conform(volume, repairs)
+    warnings = [f"{name}: {text}" for text in repairs]
+    return head, {"warnings": warnings, "suspects": clipping_suspects(_sample(head.data))}
 
 
 def conform(volume: Volume, warnings: list[str] | None = None) -> Volume:
