@@ -6,6 +6,7 @@ from scipy import stats
 
 from report.cohorts import (
     AGE_SLOPE,
+    DEFAULTS,
     SITE_OFFSETS,
     finished,
     planted_study,
@@ -14,7 +15,11 @@ from report.cohorts import (
     write,
 )
 from tissueflow._cohort.combat import fit_combat
-from tissueflow._cohort.site_model import share_explained_by_site, site_effect
+from tissueflow._cohort.design import HarmonizeSettings
+from tissueflow._cohort.harmonize import harmonized_values
+from tissueflow._cohort.site_effects import measure_site_effects
+from tissueflow._cohort.site_model import Sample, fit_sites, share_explained_by_site, site_effect
+from tissueflow._cohort.table import build_table
 
 
 @pytest.fixture
@@ -46,14 +51,15 @@ def test_combat_agrees_with_neurocombat(measured, empirical_bayes):
     values, sites, covariates = measured
     frame = pandas.DataFrame({"site": sites, "age": covariates[:, 0], "sex": covariates[:, 1]})
     theirs = library.neuroCombat(values.T, frame, "site", ["sex"], ["age"], eb=empirical_bayes)
-    ours = fit_combat(values, sites, covariates, empirical_bayes).apply(values, sites, covariates)
+    model = fit_combat(values, sites, covariates, np.arange(61), empirical_bayes)
+    ours = model.apply(values, sites, covariates)
     assert np.abs(ours - values).max() > 10
     np.testing.assert_allclose(ours, theirs["data"].T, atol=1e-3)
 
 
 def test_site_effect_is_anova_without_covariates(measured):
     values, sites, _ = measured
-    effect = site_effect(values[:, 0], sites, np.empty((len(sites), 0)))
+    effect = site_effect(Sample(values, sites, np.empty((61, 0)), np.arange(61)))[0]
     groups = [values[sites == site, 0] for site in range(3)]
     assert (effect["f"], effect["p"]) == pytest.approx(tuple(stats.f_oneway(*groups)))
     total, within = len(sites) * values[:, 0].var(), sum(len(g) * g.var() for g in groups)
@@ -68,7 +74,7 @@ def test_site_effect_matches_a_model_with_a_column_per_site(measured):
         np.linalg.lstsq(np.column_stack([columns, covariates]), values[:, 0])[1][0]
         for columns in (np.eye(3)[sites], np.ones(len(sites)))
     )
-    effect = site_effect(values[:, 0], sites, covariates)
+    effect = site_effect(Sample(values, sites, covariates, np.arange(61)))[0]
     assert effect["eta_squared"] == pytest.approx(1 - full / reduced)
     assert effect["f"] == pytest.approx((reduced - full) / 2 / (full / (len(sites) - 5)))
 
@@ -214,3 +220,116 @@ def test_refusals_give_the_reason_and_leave_the_raw_table(tmp_path, reason):
 def test_a_misspelt_excluded_site_is_reported(tmp_path):
     (note,) = write(tmp_path, planted_study(3), exclude_sites=["c"])
     assert "names 'c', which has no scan" in note
+
+
+def results(out, outcomes, keep=("age", "sex")):
+    """Notes, harmonized GM and its site effect."""
+    notes = write(out, outcomes, enabled=True, keep=list(keep))
+    harmonized = [row["gm_ml_combat"] for row in read(out / "cohort.tsv")]
+    gm = [np.nan if cell == "n/a" else float(cell) for cell in harmonized]
+    return notes, pytest.approx(gm, nan_ok=True), read(out / "site_effects.tsv")[0]
+
+
+def test_more_sessions_of_some_people_are_no_more_evidence(tmp_path):
+    once = planted_study(12)
+    again = [replace(o, scan=replace(o.scan, session=s)) for s in "234" for o in once[:17]]
+    _, gm, effect = results(tmp_path, once)
+    _, repeated_gm, repeated = results(tmp_path, once + again)
+    assert repeated_gm == gm.expected + 3 * gm.expected[:17]
+    assert repeated == effect | {"scans": "87", "subjects": "36"}
+
+
+def followed(rng, stayers, travellers, offsets=(0, 0, 0), measures=2000):
+    """People differ by 50 ml, their scans at two sites by 5, and their sessions at one by 2."""
+    visits = [(person, person % 3) for person in range(stayers)]
+    visits += [(stayers + person, site) for person in range(travellers) for site in range(3)]
+    people, sites = np.array(visits).T
+    values = rng.normal(0, 50, (len(visits), measures))[people] + np.array(offsets)[sites, None]
+    values += rng.normal(0, 5, values.shape)
+    scans = np.repeat(np.arange(len(visits)), rng.integers(1, 5, len(visits)))
+    ages = rng.normal(size=(len(visits), 1))[people[scans]]
+    values = values[scans] + 20 * ages + rng.normal(0, 2, (len(scans), measures))
+    return values, sites[scans], ages, people[scans]
+
+
+@pytest.mark.parametrize(("stayers", "travellers"), [(30, 0), (30, 2), (30, 4), (90, 8), (0, 10)])
+def test_without_a_site_effect_one_p_in_twenty_is_small(stayers, travellers):
+    sample = Sample.of_scans(*followed(np.random.default_rng(0), stayers, travellers))
+    small = np.mean([effect["p"] < 0.05 for effect in site_effect(sample)])
+    assert 0.02 < small < 0.07
+
+
+def test_travelling_heads_show_a_small_offset_and_combat_removes_it():
+    values, sites, ages, people = followed(np.random.default_rng(0), 30, 10, (0, 15, 0), 200)
+    effects = site_effect(Sample.of_scans(values, sites, ages, people))
+    assert np.mean([effect["p"] < 0.01 for effect in effects]) > 0.95
+    assert np.median([effect["omega_squared"] for effect in effects]) < 0.04
+    shifts = (model := fit_combat(values, sites, ages, people, False)).shifts * model.spread
+    assert np.sqrt(np.mean(np.square(shifts[1] - shifts[0] - 15))) < 3  # unpaired, it is over 10
+
+
+def test_the_mixed_model_is_generalized_least_squares():
+    sample = Sample.of_scans(*followed(np.random.default_rng(0), 12, 6, (0, 9, 4), 3))
+    fit, effects = fit_sites(sample), site_effect(sample)
+    design = np.hstack([np.eye(3)[sample.sites], sample.covariates])
+    without = np.hstack([np.ones((30, 1)), sample.covariates])
+    for index, share in enumerate(fit.within_share):
+        covariance = share * np.eye(30) + (1 - share) * np.equal.outer(sample.people, sample.people)
+        white = np.linalg.inv(np.linalg.cholesky(covariance))
+        full, reduced = (
+            np.linalg.lstsq(white @ each, white @ sample.values[:, index])
+            for each in (design, without)
+        )
+        assert [*fit.intercepts[:, index], *fit.slopes[:, index]] == pytest.approx(full[0])
+        assert effects[index]["f"] == pytest.approx((reduced[1][0] / full[1][0] - 1) * 26 / 2)
+
+
+def test_sites_may_spell_a_group_in_their_own_ways(tmp_path):
+    spellings = {"A": {"M": "M", "F": "F"}, "B": {"M": "male", "F": "Female"}}
+    spellings["C"] = {"M": "m", "F": "w"}
+    plain = planted_study(12)
+    spelt = [
+        with_covariates(o, sex=spellings[o.scan.site][o.scan.covariates["sex"]]) for o in plain
+    ]
+    notes, gm, effect = results(tmp_path, spelt)
+    assert (gm.expected, effect) == results(tmp_path, plain)[1:]
+    assert notes == ["In 'sex', these name one group: F = Female = w; M = m = male."]
+
+
+@pytest.mark.parametrize(
+    ("name", "code"), [("age", "-9999"), ("age", "999.0"), ("age", "-1"), ("score", "-999")]
+)
+def test_a_code_for_unknown_is_no_number(tmp_path, name, code):
+    first, *others = (with_covariates(o, score=str(n % 7)) for n, o in enumerate(planted_study(12)))
+    notes, gm, effect = results(tmp_path, [with_covariates(first, **{name: code}), *others], [name])
+    unknown = results(tmp_path, [with_covariates(first, **{name: "n/a"}), *others], [name])
+    assert (gm.expected, effect) == unknown[1:]
+    assert any(code in note and "unknown" in note for note in notes)
+
+
+@pytest.mark.parametrize("values", [["-1", "-12.5", "3", "20"], ["99", "45", "60", "71"]])
+def test_centred_and_high_ages_are_no_codes(tmp_path, values):
+    outcomes = [with_covariates(o, age=values[n % 4]) for n, o in enumerate(planted_study(12))]
+    assert results(tmp_path, outcomes)[0] == []
+
+
+def test_further_measures_with_gaps():
+    rows = build_table([finished("x", ""), *planted_study(12)], ["knn"]).rows
+    at_b = np.array([row.outcome.scan.site == "B" for row in rows])
+    values = np.random.default_rng(0).normal(size=(37, 5)) + 9 * at_b[:, None]
+    values[3, 1], values[at_b, 2], values[:, 3], values[1:8, 4] = np.nan, np.nan, 1, np.nan
+    settings = HarmonizeSettings(**DEFAULTS["harmonize"])
+    adjusted, notes = harmonized_values(rows, values, settings)
+    assert np.isfinite(adjusted).sum(axis=0).tolist() == [36, 35, 0, 0, 0]
+    assert notes[0].startswith("3 region")
+    before, after = (
+        measure_site_effects(rows, list("abcde"), each, settings) for each in (values, adjusted)
+    )
+    assert [(e["measure"], e["scans"]) for e in before] == [
+        ("a", 36),
+        ("b", 35),
+        ("c", 24),
+        ("e", 29),
+    ]
+    assert min(e["omega_squared"] for e in before[:2]) > 0.9
+    assert max(e["omega_squared"] for e in after) < 0.01

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tissueflow._cohort.spellings import missing_codes, one_spelling
 from tissueflow._cohort.table import Row
 from tissueflow._cohort.tsv import as_number, is_unknown
 from tissueflow._errors import TissueflowError
@@ -29,11 +30,14 @@ class Design:
     """The N rows of one method whose site and kept covariates are known."""
 
     rows: list[Row]
+    kept: np.ndarray  # (N,) their indices among the rows that were given
     trusted: np.ndarray  # (N,) bool: the rows that models are fitted on
     site_names: list[str]
     sites: np.ndarray  # (N,) indices into `site_names`
+    people: np.ndarray  # (N,) one number per subject
     terms: dict[str, np.ndarray]  # (N, columns) per covariate
     incomplete: int  # rows left out for an unknown site or covariate
+    notes: list[str]  # on covariates that were not taken as typed
 
     @property
     def covariates(self) -> np.ndarray:
@@ -43,25 +47,39 @@ class Design:
 
 def build_design(rows: list[Row], settings: HarmonizeSettings) -> Design:
     _check_names(rows, settings)
-    included = [row for row in rows if row.outcome.scan.site not in settings.exclude_sites]
-    complete = [
-        row
-        for row in included
-        if row.outcome.scan.site
-        and not any(is_unknown(_covariate(row, name)) for name in settings.keep)
-    ]
-    site_names, sites = np.unique([row.outcome.scan.site for row in complete], return_inverse=True)
-    terms = {
-        name: _term(name, [_covariate(row, name) for row in complete], name in settings.categorical)
-        for name in settings.keep
-    }
-    trusted = np.array([row.is_trusted for row in complete], bool)
-    incomplete = len(included) - len(complete)
-    return Design(complete, trusted, site_names.tolist(), sites, terms, incomplete)
+    texts, notes = {}, []
+    for name in settings.keep:
+        texts[name], said = _read_covariate(name, rows, name in settings.categorical)
+        notes += said
+    scans = [row.outcome.scan for row in rows]
+    included = [n for n, scan in enumerate(scans) if scan.site not in settings.exclude_sites]
+    kept = [n for n in included if scans[n].site and all(each[n] for each in texts.values())]
+    site_names, sites = np.unique([scans[n].site for n in kept], return_inverse=True)
+    terms = {}
+    for name, each in texts.items():
+        terms[name], said = _term(name, [each[n] for n in kept], name in settings.categorical)
+        notes += said
+    return Design(
+        rows=[rows[n] for n in kept],
+        kept=np.array(kept, int),
+        trusted=np.array([rows[n].is_trusted for n in kept], bool),
+        site_names=site_names.tolist(),
+        sites=sites,
+        people=np.unique([scans[n].subject for n in kept], return_inverse=True)[1],
+        terms=terms,
+        incomplete=len(included) - len(kept),
+        notes=notes,
+    )
 
 
-def _covariate(row: Row, name: str) -> str:
-    return row.outcome.scan.covariates.get(name, "").strip()
+def _read_covariate(
+    name: str, rows: list[Row], is_categorical: bool
+) -> tuple[list[str], list[str]]:
+    """Each row's text, empty where it is unknown; and a note."""
+    texts = [row.outcome.scan.covariates.get(name, "").strip() for row in rows]
+    codes = [] if is_categorical else missing_codes(texts)
+    notes = [f"'{name}' is taken as unknown where it is {' or '.join(codes)}."] if codes else []
+    return ["" if is_unknown(text) or text in codes else text for text in texts], notes
 
 
 def _check_names(rows: list[Row], settings: HarmonizeSettings) -> None:
@@ -75,23 +93,25 @@ def _check_names(rows: list[Row], settings: HarmonizeSettings) -> None:
         raise DesignError(f"harmonize.categorical names '{unkept[0]}'; add it to harmonize.keep")
 
 
-def _term(name: str, texts: list[str], is_categorical: bool) -> np.ndarray:
+def _term(name: str, texts: list[str], is_categorical: bool) -> tuple[np.ndarray, list[str]]:
     """One standardized column for numbers; for groups, an indicator of each but the first."""
     numbers = np.array([as_number(text) for text in texts], float)
     is_text = np.isnan(numbers)
     if is_categorical or is_text.all():
-        levels, codes = np.unique(texts, return_inverse=True)
+        groups, joined = one_spelling(name, texts)
+        levels, codes = np.unique(groups, return_inverse=True)
         if len(levels) > max(2, len(texts) / 2):
             raise DesignError(
                 f"'{name}' has {len(levels)} groups in {len(texts)} scans; give it as plain "
                 "numbers, or drop it from harmonize.keep"
             )
-        return (codes[:, None] == np.arange(1, len(levels))).astype(float)
+        notes = [f"In '{name}', these name one group: {'; '.join(joined)}."] if joined else []
+        return (codes[:, None] == np.arange(1, len(levels))).astype(float), notes
     if is_text.any():
         raise DesignError(
             f"'{name}' mixes numbers with text such as '{texts[is_text.argmax()]}'; correct the "
             "sheet, or list it in harmonize.categorical"
         )
     if not np.ptp(numbers):
-        return np.empty((len(texts), 0))
-    return ((numbers - numbers.mean()) / numbers.std())[:, None]
+        return np.empty((len(texts), 0)), []
+    return ((numbers - numbers.mean()) / numbers.std())[:, None], []

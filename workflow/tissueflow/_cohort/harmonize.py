@@ -1,23 +1,33 @@
 """Add ComBat's columns to the cohort table, or refuse with the reason."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from tissueflow._cohort.columns import LESIONS, TISSUE_VOLUMES, Group, harmonized_column
+from tissueflow._cohort.columns import (
+    INTRACRANIAL,
+    LESIONS,
+    TISSUE_VOLUMES,
+    VOLUMES,
+    Group,
+    harmonized_column,
+)
 from tissueflow._cohort.combat import fit_combat
 from tissueflow._cohort.design import Design, DesignError, HarmonizeSettings, build_design
-from tissueflow._cohort.site_model import share_explained_by_site
+from tissueflow._cohort.site_model import Sample, alike_in_gaps, share_explained_by_site
 from tissueflow._cohort.table import Row, Table, derived_volumes, intracranial_shares, values_of
 
 _MOST_SITES_NAMED = 5
+_ROUNDING = 1e-9  # ml or mm
 
 
 def harmonize(table: Table, settings: HarmonizeSettings) -> list[str]:
     """Harmonize each method's volumes on their own, and return notes on what was not."""
     if not settings.enabled:
         return []
-    regions = table.names(Group.REGIONS)
+    basic = {column.name for column in (*VOLUMES, *INTRACRANIAL, *LESIONS)}
+    regions = [name for name in table.names(Group.VOLUMES, Group.REGIONS) if name not in basic]
     methods_by_note: dict[str, list[str]] = {}
     for method, rows in table.by_method().items():
         try:
@@ -38,6 +48,24 @@ def harmonize(table: Table, settings: HarmonizeSettings) -> list[str]:
     ]
 
 
+def harmonized_values(
+    rows: list[Row], values: np.ndarray, settings: HarmonizeSettings
+) -> tuple[np.ndarray, list[str]]:
+    """Further measures (rows, F) of one method, NaN where missing or not harmonized; and notes."""
+    adjusted = np.full(values.shape, np.nan)
+    try:
+        design = build_design(rows, settings)
+        adjusted[design.kept] = _combat(design, values[design.kept], settings)
+    except DesignError as error:
+        return adjusted, [f"Harmonization was refused: {error}."]
+    return adjusted, _left_out(int(np.isnan(adjusted).all(axis=0).sum()))
+
+
+def _left_out(count: int) -> list[str]:
+    note = f"{count} region volume(s) or thickness(es) are missing or constant at a site"
+    return [f"{note}: not harmonized."] if count else []
+
+
 def _harmonize_rows(rows: list[Row], regions: list[str], settings: HarmonizeSettings) -> list[str]:
     design = build_design(rows, settings)
     adjusted = _adjusted(design, ["tiv_ml", *regions], settings)
@@ -47,12 +75,9 @@ def _harmonize_rows(rows: list[Row], regions: list[str], settings: HarmonizeSett
     notes = []
     if design.incomplete:
         notes.append(f"{design.incomplete} scan(s) lack a site or covariate: not harmonized.")
-    if constant := len(set(regions) - set(adjusted[0])):
-        notes.append(
-            f"{constant} region volume(s) are missing or constant at a site: not harmonized."
-        )
+    notes += _left_out(len(set(regions).difference(*adjusted)))
     with_skull = [row for row in design.rows if "tiv_ml" in row.cells]
-    if with_skull and "tiv_ml" not in adjusted[0]:
+    if with_skull and not any("tiv_ml" in volumes for volumes in adjusted):
         notes += _harmonize_intracranial(with_skull, settings)
     return notes
 
@@ -76,22 +101,44 @@ def _harmonize_intracranial(rows: list[Row], settings: HarmonizeSettings) -> lis
 def _adjusted(
     design: Design, extras: list[str], settings: HarmonizeSettings
 ) -> list[dict[str, float]]:
-    """Each row's tissue volumes, and those `extras` that are known and vary at every site."""
-    _check_sites(design, settings)
-    _check_covariates(design, settings)
+    """Each row's tissue volumes, and those `extras` that can be harmonized."""
     names = [*TISSUE_VOLUMES, *extras]
     values = values_of(design.rows, names)
-    sites, covariates, trusted = design.sites, design.covariates, design.trusted
-    spans = [np.ptp(values[trusted & (sites == site)], axis=0) for site in np.unique(sites)]
-    varies = np.min(spans, axis=0) > 0
-    if not varies[: len(TISSUE_VOLUMES)].all():
+    tiv = names.index("tiv_ml")
+    if np.isnan(values[design.trusted, tiv]).any():  # its shares need volumes of the same scans
+        values[:, tiv] = np.nan
+    adjusted = _combat(design, values, settings)
+    if np.isnan(adjusted[:, : len(TISSUE_VOLUMES)]).any():
         raise DesignError("all scans of one site have the same volume; look for repeated files")
-    names, values = np.array(names)[varies].tolist(), values[:, varies]
-    model = fit_combat(
-        values[trusted], sites[trusted], covariates[trusted], settings.empirical_bayes
+    return [
+        {name: value for name, value in zip(names, volumes, strict=True) if not math.isnan(value)}
+        for volumes in adjusted.tolist()
+    ]
+
+
+def _combat(design: Design, values: np.ndarray, settings: HarmonizeSettings) -> np.ndarray:
+    """(N, F) values harmonized; NaN in the measures that some site cannot support."""
+    _check_sites(design, settings)
+    _check_covariates(design, settings)
+    sites, covariates, trusted = design.sites, design.covariates, design.trusted
+    usable = np.zeros(values.shape[1], bool)
+    for known, columns in alike_in_gaps(values):
+        if len(set(sites[known & trusted])) == len(design.site_names):
+            sample = _sample(design, values[:, columns], known & trusted)
+            spans = [np.ptp(sample.values[sample.sites == site], axis=0) for site in set(sites)]
+            is_enough = np.bincount(sample.sites).min() >= settings.min_subjects
+            usable[columns] = is_enough & (np.min(spans, axis=0) > _ROUNDING)
+    adjusted = np.full(values.shape, np.nan)
+    fitted = values[trusted][:, usable], sites[trusted], covariates[trusted], design.people[trusted]
+    model = fit_combat(*fitted, settings.empirical_bayes)
+    adjusted[:, usable] = model.apply(values[:, usable], sites, covariates)
+    return adjusted
+
+
+def _sample(design: Design, values: np.ndarray, used: np.ndarray) -> Sample:
+    return Sample.of_scans(
+        values[used], design.sites[used], design.covariates[used], design.people[used]
     )
-    adjusted = model.apply(values, sites, covariates).tolist()
-    return [dict(zip(names, volumes, strict=True)) for volumes in adjusted]
 
 
 def _fill(row: Row, volumes: Mapping[str, float | None]) -> None:
@@ -127,16 +174,19 @@ def _check_sites(design: Design, settings: HarmonizeSettings) -> None:
 
 
 def _check_covariates(design: Design, settings: HarmonizeSettings) -> None:
-    sites, covariates = design.sites[design.trusted], design.covariates[design.trusted]
+    sample = _sample(design, np.empty((len(design.rows), 0)), design.trusted)
+    sites, covariates = sample.sites, sample.covariates
     if len(sites) < len(design.site_names) + 2 * covariates.shape[1]:
-        raise DesignError(f"{len(sites)} scans are too few for so many covariates; keep fewer")
-    candidates = {f"'{name}'": term[design.trusted] for name, term in design.terms.items()}
+        raise DesignError(f"{len(sites)} subjects are too few for so many covariates; keep fewer")
+    ends = np.cumsum([term.shape[1] for term in design.terms.values()], dtype=int)
+    terms = np.split(covariates, ends, axis=1)
+    candidates = {f"'{name}'": term for name, term in zip(design.terms, terms, strict=False)}
     candidates[f"a combination of {' and '.join(candidates)}"] = covariates
     for name, term in candidates.items():
         share = share_explained_by_site(term, sites)
         if share > settings.max_confounding:
             raise DesignError(
                 f"site is confounded with {name}, explaining {share:.0%} of its variance, so "
-                "their effects cannot be told apart; compare within sites, or use only sites "
-                "that overlap in it (harmonize.exclude_sites)"
+                "their effects cannot be told apart; spell its groups alike at all sites, compare "
+                "within sites, or use only sites that overlap in it (harmonize.exclude_sites)"
             )

@@ -21,7 +21,12 @@ ENTITIES = (
 )
 INDICES = ("run", "echo", "flip", "inv", "chunk")  # 1 is 01
 QUERY = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)\b.*")  # as PyBIDS prints them
-QUERIES = {"NONE": [None], "ANY": ["*"], "REQUIRED": ["*"], "OPTIONAL": [None, "*"]}
+QUERIES: dict[str, list[str | None]] = {
+    "NONE": [None],
+    "ANY": ["*"],
+    "REQUIRED": ["*"],
+    "OPTIONAL": [None, "*"],
+}
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class TimeColumn:
 
 def time_columns(rows: list[Mapping[str, str]], units: Mapping[str, str]) -> list[TimeColumn]:
     """The most exact first. `units` are those that a data dictionary gives, by column."""
-    found = []
+    found: list[tuple[int, bool, int, str, re.Match[str]]] = []
     for name in dict.fromkeys(name for row in rows for name in row):
         for rank, kind in enumerate(KINDS):
             if match := kind.fullmatch(column_key(name)):

@@ -34,7 +34,7 @@ def with_times(
             users[best[0]].append(f"sub-{subject}")
             times[subject] = best[1]
     timed = [replace(scan, years=times.get(scan.subject, {}).get(scan.session)) for scan in scans]
-    notes = []
+    notes: list[str] = []
     for column in columns:
         notes += _doubts(column, followed)
         if names := users.get(column.name):
