@@ -1,5 +1,7 @@
 """report.html as a reviewer uses it: from disk, offline, in headless Chromium."""
 
+import itertools
+
 import pytest
 from PIL import Image
 
@@ -229,3 +231,50 @@ def test_a_flag_under_another_method_is_not_hidden(page, show):
 def test_a_study_without_results_says_so(page, show, outcomes, text):
     show(outcomes)
     expect(page.locator("main")).to_contain_text(text)
+
+
+def scored(outcome, score, unchecked=None):
+    columns = [
+        {"name": name, "group": "scan", "title": name, "description": "See `x`."}
+        for name in ("quality_score", "unchecked")
+    ]
+    outcome.measures("assess-knn").update(columns=columns, quality_score=score, unchecked=unchecked)
+    return outcome
+
+
+def test_review_starts_with_the_lowest_quality_and_says_what_was_not_checked(page, show):
+    show([scored(finished("fine"), 90), scored(finished("poor"), 40, "ghosts: no air")])
+    page.get_by_role("button", name="Start review").click()
+    expect(page.locator("h1")).to_have_text("sub-poor")
+    expect(page.locator(".scan-bar")).to_contain_text("Quality 40")
+    expect(page.locator(".remarks")).to_have_text("Not checked: ghosts: no air")
+
+
+@pytest.mark.parametrize("size", [(1440, 860), (900, 700)])
+def test_the_name_flags_and_slices_stay_in_view(page, show, out, size):
+    (out / "figures").mkdir(parents=True)
+    for subject, name in itertools.product("12", PICTURES):
+        Image.new("RGB", (1280, 800)).save(out / f"figures/sub-{subject}_{name}")
+    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    scans = [finished(n, flags=[f"flag {n}", "cut `off`"], pictures=PICTURES) for n in "12"]
+    show([with_volumes(scan, tiv_ml=1500.0) for scan in scans], "#scans")
+    expect(page.get_by_role("button", name="Reason")).to_be_in_viewport(ratio=1)
+    page.get_by_role("link", name="sub-1").click()
+    expect(page.locator(".view")).to_be_in_viewport(ratio=0.99)
+    page.evaluate("scrollTo(0, 700)")
+    for text in "sub-1", "flag 1":
+        assert page.locator(".scan-bar").get_by_text(text).bounding_box()["y"] >= 0
+    press(page, "a")
+    expect(page.locator("h1")).to_have_text("sub-2")
+    expect(page.locator(".view")).to_be_in_viewport(ratio=0.99)
+    assert "`" not in page.locator("main").inner_text()
+
+
+def test_the_raters_name_is_kept_and_reaches_the_table(page, show, out):
+    show([finished("1"), finished("2")], "#scan/sub-1")
+    page.get_by_label("Rater").fill("rater 2")
+    page.reload()
+    press(page, "a")
+    export(page, out)
+    write(out, [finished("1"), finished("2")])
+    assert [row["rating_by"] for row in read(out / "cohort.tsv")] == ["rater 2", "n/a"]

@@ -7,8 +7,10 @@ from PIL import Image, ImageColor
 from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain, Classification
+from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._report import palette
+from tissueflow._report.context_pictures import air_picture, template_picture
 from tissueflow._report.mosaic import Mosaic
 from tissueflow._report.pictures import disagreement_pictures, scan_pictures
 
@@ -134,3 +136,27 @@ def test_a_blank_scan_still_gets_its_pictures(value):
     brain, result = ball((4.0, 4.0, 60.0))
     pictures = scan_pictures(replace(brain, images=np.full_like(brain.images, value)), result, None)
     assert painted(overlay(pictures, "mask"), palette.MASK_COLOUR).any()
+
+
+def test_the_air_shows_a_faint_ghost_and_nothing_of_the_head():
+    brain, _ = ball()
+    head = np.where(ndimage.binary_dilation(brain.mask, iterations=5), brain.images[0], 0)
+    ghost = np.maximum(head, 0.08 * np.roll(head, 25, axis=0))
+    grey = {}
+    for name, data in {"sound": head, "ghost": ghost}.items():
+        pixels = decode(air_picture(Volume(data, np.diag([2.0, 2, 2, 1])), brain.mask)).astype(int)
+        is_head = pixels[..., 2] - pixels[..., 0] > 30
+        assert is_head.mean() > 0.12
+        grey[name] = (pixels[..., 0][~is_head] > 100).mean()
+    assert grey["sound"] < 0.005 and grey["ghost"] > 0.07
+
+
+def test_the_template_is_drawn_where_the_affine_puts_it():
+    brain, _ = ball()
+    grid = Volume(brain.mask.astype("f4"), np.diag([2.0, 2, 2, 1]))
+    moved = np.eye(4)
+    moved[:3, 3] = 20, -10, 6
+    template = Volume(np.roll(grid.data, (10, -5, 3), (0, 1, 2)), grid.affine)
+    drawn = decode(template_picture(grid, template, moved))[:, 30:-30, 0] > 120
+    expected = Mosaic(grid.shape, grid.spacing).smooth(grid.data)[:, 30:-30] > 0.5
+    assert (drawn != expected).sum() < 0.01 * expected.sum()

@@ -83,6 +83,7 @@ REVIEW = _group(
     ("scan", "Scan", "The stem of the scan's files, unique in the study."),
     ("rating", "Rating", "`accept`, `reject`, or `outdated` if the result has changed since."),
     ("rating_note", "Note", "The note left with the rating."),
+    ("rating_by", "Rater", "Who gave the rating."),
     ("result", "Result", "Identifies the T1w and the volumes, and ties a rating to them."),
     ("outliers", "Outliers", "Columns in which the scan lies far from the rest of its site."),
     ("warnings", "Warnings", "What the stages noted without flagging the scan."),

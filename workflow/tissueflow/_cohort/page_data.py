@@ -9,17 +9,20 @@ from tissueflow._cohort.ratings import RATING_COLUMNS, Rating
 from tissueflow._cohort.table import Row, Table
 from tissueflow._cohort.tsv import Cell, as_number
 
+_REPEATED = "qc_brain_ml"  # the released name of qc_mask_ml, which the tables keep
+
 
 def page_data(
     table: Table, effects: list[dict[str, Cell]], ratings: list[Rating]
 ) -> dict[str, Any]:
-    names = [column.name for column in table.columns]
+    columns = [column for column in table.columns if column.name != _REPEATED]
+    names = [column.name for column in columns]
     outcomes = {row.outcome.scan.name: row.outcome for row in table.rows}
     return {
-        "columns": [asdict(column) for column in table.columns],
+        "columns": [asdict(column) for column in columns],
         "rows": [_row(row, names) for row in table.rows],
         "scans": {name: _scan(outcome) for name, outcome in outcomes.items()},
-        "siteEffects": effects,
+        "siteEffects": [effect for effect in effects if effect["measure"] != _REPEATED],
         "ratings": [vars(rating) for rating in ratings],
         "ratingColumns": RATING_COLUMNS,
         "outlierRule": {"limit": OUTLIER_LIMIT, "leastScans": LEAST_SITE_SCANS},

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import io
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 
 from tissueflow._cohort.table import Table
@@ -22,9 +22,11 @@ class Rating:
     note: str
     rated_at: str  # ISO 8601 in UTC, so text order is time order
     result: str  # the `result` column of what was rated
+    rater: str = ""  # the files of earlier releases have no such column
 
 
 RATING_COLUMNS = [field.name for field in fields(Rating)]
+_NEEDED = [field.name for field in fields(Rating) if field.default is MISSING]
 
 
 def read_ratings(out: Path) -> tuple[list[Rating], list[str]]:
@@ -58,7 +60,8 @@ def apply_ratings(table: Table, ratings: list[Rating]) -> list[str]:
         given = by_row.pop((row.outcome.scan.name, row.method), [])
         current = [rating for rating in given if rating.result == row.cells.get("result")]
         if current:
-            row.cells.update(rating=current[-1].rating, rating_note=current[-1].note)
+            last = current[-1]
+            row.cells.update(rating=last.rating, rating_note=last.note, rating_by=last.rater)
         elif given and given[-1].rating:
             note = f"was {given[-1].rating}: {given[-1].note}".removesuffix(": ")
             row.cells.update(rating="outdated", rating_note=note)
@@ -80,11 +83,11 @@ def apply_ratings(table: Table, ratings: list[Rating]) -> list[str]:
 def _read_file(path: Path) -> tuple[list[Rating], list[int]]:
     text = io.StringIO(_decode(path.read_bytes()), newline="")
     reader = csv.DictReader(text, delimiter="\t", restval="", strict=True)
-    if missing := [name for name in RATING_COLUMNS if name not in (reader.fieldnames or ())]:
+    if missing := [name for name in _NEEDED if name not in (reader.fieldnames or ())]:
         raise ValueError(f"it lacks the tab-separated column(s) {', '.join(missing)}")
     ratings, bad_lines = [], []
     for line in reader:
-        cells = {name: parse_cell(line[name]) for name in RATING_COLUMNS}
+        cells = {name: parse_cell(line.get(name, "")) for name in RATING_COLUMNS}
         cells["rating"] = cells["rating"].lower()
         if cells["rating"] not in ("accept", "reject", ""):
             bad_lines.append(reader.line_num)

@@ -18,7 +18,7 @@ from tissueflow._cohort.tsv import Cell, as_number
 
 _QUALITY_TITLES = {
     "mask_ml": "Mask volume",
-    "brain_ml": "Mask volume (earlier name)",
+    "brain_ml": "Mask volume",
     "cnr": "CNR",
     "cjv": "CJV",
 } | {f"{tissue}_pct": f"{tissue.upper()} share" for tissue in TISSUE_NAMES}

@@ -33,6 +33,7 @@ def render_page(data: dict[str, Any]) -> str:
 def _palette() -> dict[str, Any]:
     return {
         "tissues": {tissue.name: colour for tissue, colour in palette.TISSUE_COLOURS.items()},
+        "head": palette.HEAD_COLOUR,
         "mask": palette.MASK_COLOUR,
         "lesions": palette.LESION_COLOUR,
         "intracranial": palette.INTRACRANIAL_COLOUR,

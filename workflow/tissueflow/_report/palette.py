@@ -9,7 +9,8 @@ TISSUE_COLOURS = {
     Tissue.WM: "#ffe95c",
     Tissue.CSF: "#2f93ff",
 }
-MASK_COLOUR = "#ffffff"
+MASK_COLOUR = "#ff1f3d"
+HEAD_COLOUR = "#27496d"  # in the picture of the air
 INTRACRANIAL_COLOUR = "#7dffb0"
 LESION_COLOUR = "#d400ff"
 ATLAS_COLOUR = "#3fd8ff"

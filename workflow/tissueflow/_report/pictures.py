@@ -57,9 +57,7 @@ def scan_pictures(
         "intracranial": _outline(cavity) * _INK[palette.INTRACRANIAL_COLOUR],
     }
     pictures = {
-        "scan.webp": _encode(
-            _anatomy(mosaic, brain.images[0], (inside | cavity) & near), quality=72, method=2
-        ),
+        "scan.webp": encode_grey(_anatomy(mosaic, brain.images[0], (inside | cavity) & near)),
         "overlays.webp": _encode_inks(
             np.vstack([overlays[name] * near for name in palette.OVERLAYS])
         ),
@@ -142,6 +140,11 @@ def _encode_inks(inks: np.ndarray) -> bytes:
     channels = [value for colour in _COLOURS for value in (*ImageColor.getrgb(colour), 255)]
     picture.putpalette([0, 0, 0, 0, *channels], "RGBA")
     return _encode_exactly(picture.convert("RGBA"))
+
+
+def encode_grey(picture: Image.Image) -> bytes:
+    """With a loss that slices of a scan can bear."""
+    return _encode(picture, quality=72, method=2)
 
 
 def _encode_exactly(picture: Image.Image) -> bytes:

@@ -1,7 +1,5 @@
 """A scan's GM and WM in template space, under the atlas's outlines."""
 
-import io
-
 import numpy as np
 from PIL import Image, ImageColor
 from scipy import ndimage
@@ -9,6 +7,7 @@ from scipy import ndimage
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._report import palette
 from tissueflow._report.mosaic import Mosaic
+from tissueflow._report.pictures import encode_grey
 
 _GM_GREY, _WM_GREY = 110, 215
 
@@ -23,7 +22,6 @@ def warp_picture(warped: Volume, atlas: Volume) -> bytes:
     for region in atlas.data.sum(0), atlas.data[1]:
         inside = mosaic.smooth(region) > 0.5
         pixels[inside & ~ndimage.binary_erosion(inside)] = ImageColor.getrgb(palette.ATLAS_COLOUR)
-    picture, encoded = Image.fromarray(pixels), io.BytesIO()
+    picture = Image.fromarray(pixels)
     mosaic.name_sides(picture)
-    picture.save(encoded, "WEBP", quality=70, method=2)
-    return encoded.getvalue()
+    return encode_grey(picture)

@@ -13,7 +13,8 @@ for (const row of DATA.rows) {
   for (const name of ["scan", "subject", "method", "status", "result"])
     row[name] = value(row, name);
   row.site = value(row, "site") ?? "(no site)";
-  row.outliers = value(row, "outliers")?.split(" ") ?? [];
+  row.outliers = (value(row, "outliers")?.split(" ") ?? []).filter((name) => COLUMNS.has(name));
+  row.quality = COLUMNS.has("quality_score") ? value(row, "quality_score") : null;
   ROWS.get(row.method).push(row);
 }
 const SITES = [...new Set(DATA.rows.map((row) => row.site))].sort(naturalOrder);
@@ -29,10 +30,12 @@ const state = {
 const methodRows = () => ROWS.get(state.method);
 const hasResult = (row) => row.status !== "failed";
 
+/** A result of an earlier release has no quality score, and nothing speaks for it. */
 function worstFirst(rows) {
   return [...rows].sort(
     (a, b) =>
       STATUSES.indexOf(b.status) - STATUSES.indexOf(a.status) ||
+      (a.quality ?? 0) - (b.quality ?? 0) ||
       b.flags.length - a.flags.length ||
       b.outliers.length - a.outliers.length,
   );
@@ -89,6 +92,14 @@ const MARKS = { ok: "●", flagged: "▲", failed: "✕", outlier: "◆", accept
 const badge = (kind, text = kind) => html(`span.badge.${kind}`, `${MARKS[kind] ?? "!"} ${text}`);
 const statusBadge = (row) =>
   badge(row.status === "ok" && row.outliers.length ? "outlier" : row.status);
+
+const qualityBadge = (row) =>
+  row.quality != null &&
+  html(
+    "span.badge.quality",
+    { title: plain(COLUMNS.get("quality_score").description) },
+    `Quality ${row.quality.toFixed(0)}`,
+  );
 
 const scanHash = (scan) => `#scan/${encodeURIComponent(scan)}`;
 

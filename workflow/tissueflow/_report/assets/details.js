@@ -15,7 +15,7 @@ function measuresCard(row) {
       "tr",
       html(
         "td",
-        { title: column.description },
+        { title: plain(column.description) },
         column.title,
         column.unit && html("small", column.unit),
       ),
@@ -59,31 +59,31 @@ function measuresCard(row) {
   return html("section.card", table, html("p.note", hint), logLink(row));
 }
 
-function samplesCard(row) {
-  const path = row.pictures["samples.webp"];
+function pictureCard(row, name, title, legend) {
+  const path = row.pictures[name];
   if (!path) return null;
-  const title = html("div.toolbar", html("h2", "Training samples in feature space"));
-  const picture = html("img", {
-    src: pictureUrl(row, path),
-    alt: "Samples before and after pruning",
-  });
-  const legend = html(
-    "div.legend",
+  return html(
+    "div.stage.samples",
+    html("div.toolbar", html("h2", title)),
+    html("img", { src: pictureUrl(row, path), alt: title }),
+    html("div.footer", html("div.legend", legend)),
+  );
+}
+
+const pictureCards = (row) => [
+  pictureCard(row, "air.webp", "The air around the head", [
+    swatch(DATA.palette.head, "head"),
+    html("span", "Sound air is even noise or blank. Motion leaves arcs and copies of the head."),
+  ]),
+  pictureCard(row, "warp.webp", "Warped to the template", [
+    swatch(DATA.palette.atlas, "atlas brain and WM"),
+  ]),
+  pictureCard(row, "samples.webp", "Samples before and after pruning", [
     html("span", "The atlas says"),
     tissueSwatches(),
     backgroundSwatch(),
-  );
-  return html("div.stage.samples", title, picture, html("div.footer", legend));
-}
-
-function warpCard(row) {
-  const path = row.pictures["warp.webp"];
-  if (!path) return null;
-  const title = html("div.toolbar", html("h2", "Warped to the template"));
-  const picture = html("img", { src: pictureUrl(row, path), alt: "Warped GM and WM" });
-  const legend = html("div.legend", swatch(DATA.palette.atlas, "atlas brain and WM"));
-  return html("div.stage.samples", title, picture, html("div.footer", legend));
-}
+  ]),
+];
 
 function timeCard(row) {
   const jobs = Object.entries(DATA.scans[row.scan].seconds);

@@ -24,6 +24,12 @@ function svg(tag, attributes, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+/** Our messages mark names and commands with backticks. */
+const prose = (text) =>
+  text.split(/`([\w .:/=-]+)`/).map((part, index) => (index % 2 ? html("code", part) : part));
+const plain = (text) => text.replaceAll("`", "");
+const notice = (text, kind) => html(kind ? `p.notice.${kind}` : "p.notice", prose(text));
+
 function card(title, note, ...children) {
   const heading = html("h2", title);
   return html("section.card", heading, note ? html("p.note", note) : null, ...children);

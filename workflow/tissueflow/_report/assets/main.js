@@ -53,6 +53,7 @@ function drawView() {
   document.getElementById("tooltip").hidden = true;
   drawHeader();
   document.querySelector("main").replaceChildren(...present([currentPlace().view()]));
+  fitSlices();
 }
 
 function nextMethod() {
@@ -72,6 +73,7 @@ addEventListener("hashchange", () => {
   drawView();
   scrollTo(0, 0);
 });
+addEventListener("resize", fitSlices);
 addEventListener("storage", loadStoredRatings); // another tab rated a scan
 addEventListener("beforeunload", (event) => {
   if (!isStorageWorking && unexportedRatings().length) event.preventDefault();

@@ -5,7 +5,7 @@ const NOTABLE_LESION_ML = 1;
 
 function overviewView() {
   const rows = worstFirst(methodRows());
-  const notices = [...DATA.notes, ...studyNotices(rows)].map((text) => html("p.notice", text));
+  const notices = [...DATA.notes, ...studyNotices(rows)].map((text) => notice(text));
   if (!rows.length) return [notices, card("No results yet", "No scan has been processed.")];
   const hasLesions = methodRows().some((row) => value(row, "lesion_ml") >= NOTABLE_LESION_ML);
   const shown = [...TISSUE_VOLUMES, "tiv_ml", "brain_tiv_fraction", hasLesions && "lesion_ml"];
@@ -89,7 +89,7 @@ function attentionList(rows) {
       html(
         "div",
         html("p", scanLink(row, rows), html("span.faint", row.site), ratingBadge(row)),
-        concerns(row).map((text) => html("p.note", text)),
+        concerns(row).map((text) => html("p.note", prose(text))),
       ),
     );
   const items = listed.slice(0, MOST_LISTED).map(item);

@@ -3,10 +3,13 @@
 const STORAGE_PREFIX = "tissueflow-rating:";
 const ratingKey = (rating) => [rating.scan, rating.method, rating.result].join(" ");
 const ratings = new Map(DATA.ratings.map((rating) => [ratingKey(rating), rating]));
+const RATER_KEY = "tissueflow-rater";
 let isStorageWorking = true;
+let rater = "";
 
 function loadStoredRatings() {
   try {
+    rater = localStorage.getItem(RATER_KEY) ?? "";
     for (const key of DATA.rows.map(ratingKey)) {
       const stored = JSON.parse(localStorage.getItem(STORAGE_PREFIX + key));
       if (stored?.rated_at > (ratings.get(key)?.rated_at ?? "")) ratings.set(key, stored);
@@ -16,13 +19,22 @@ function loadStoredRatings() {
   }
 }
 
-function keepRating(rating) {
-  ratings.set(ratingKey(rating), rating);
+function store(key, text) {
   try {
-    localStorage.setItem(STORAGE_PREFIX + ratingKey(rating), JSON.stringify(rating));
+    localStorage.setItem(key, text);
   } catch {
     isStorageWorking = false;
   }
+}
+
+function keepRating(rating) {
+  ratings.set(ratingKey(rating), rating);
+  store(STORAGE_PREFIX + ratingKey(rating), JSON.stringify(rating));
+}
+
+function setRater(name) {
+  rater = name;
+  store(RATER_KEY, name);
 }
 
 /** "accept", "reject", "outdated" or "". */
@@ -39,7 +51,9 @@ const unexportedRatings = () => [...ratings.values()].filter((rating) => rating.
 
 function ratingBadge(row) {
   const rating = ratingOf(row);
-  return rating ? badge(rating, isRated(row) ? `${rating}ed` : rating) : null;
+  if (!isRated(row)) return rating ? badge(rating) : null;
+  const by = ratings.get(ratingKey(row)).rater;
+  return badge(rating, by ? `${rating}ed by ${by}` : `${rating}ed`);
 }
 
 /** `change` holds a new `rating`, a new `note`, or both. */
@@ -48,12 +62,13 @@ function rate(row, change) {
   const before = ratings.get(ratingKey(row)) ?? { scan, method, result, rating: "", note: "" };
   // The latest rating wins, so this one must be later even if the last rater's clock was ahead.
   const time = Math.max(Date.now(), (Date.parse(before.rated_at) || 0) + 1);
-  keepRating({ ...before, ...change, rated_at: new Date(time).toISOString(), isUnexported: true });
+  const rated_at = new Date(time).toISOString();
+  keepRating({ ...before, ...change, rater, rated_at, isUnexported: true });
   drawHeader();
 }
 
 /** A cell that no spreadsheet runs as a formula. */
-function tsvCell(cell) {
+function tsvCell(cell = "") {
   const text =
     cell
       .replace(/\s+/g, " ")

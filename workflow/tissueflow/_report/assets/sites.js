@@ -22,7 +22,7 @@ function sitesView() {
     regionChoice,
   );
   const plots = columns.map((column) =>
-    sitePlot(column, column.group === "quality" && html("p.note", column.description)),
+    sitePlot(column, column.group === "quality" && html("p.note", prose(column.description))),
   );
   return [
     html("section.card", controls, html("p.note", plotLegend()), html("div.plots", plots)),

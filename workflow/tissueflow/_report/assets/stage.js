@@ -40,6 +40,12 @@ const LAYERS = [
     volume: "tiv_ml",
     legend: () => swatch(DATA.palette.intracranial, "inner skull"),
   },
+  {
+    name: "template",
+    title: "Flicker",
+    isFill: true,
+    legend: () => html("span", "The scan and the template in turn, through the affine"),
+  },
 ];
 const stageState = {
   shown: new Set(["labels", "mask", "lesions", "intracranial"]),

@@ -78,15 +78,19 @@ function tableView() {
 
 function tablePage(redraw) {
   const rows = sortedRows(filteredRows());
-  const fixedColumns = ["scan", "site", "status", "rating"].map((name) => COLUMNS.get(name));
+  const fixedColumns = ["scan", "site", "status", "quality_score", "rating", "reason"]
+    .filter((name) => COLUMNS.has(name))
+    .map((name) => COLUMNS.get(name));
   const measures = filledColumns(tableState.group);
-  const columns = [...fixedColumns, ...measures, COLUMNS.get("reason")];
+  const columns = [...fixedColumns, ...measures];
   const line = (row) =>
     html(
       "tr",
-      [scanLink(row, rows), row.site, statusBadge(row), ratingBadge(row)].map((c) => html("td", c)),
+      [scanLink(row, rows), row.site, statusBadge(row)].map((cell) => html("td", cell)),
+      COLUMNS.has("quality_score") && html("td", fixed(row.quality, 0)),
+      html("td", ratingBadge(row)),
+      html("td.reason", { title: plain(concerns(row).join("\n")) }, prose(concerns(row).join("; "))),
       measures.map((column) => measureCell(row, column)),
-      html("td.reason", { title: concerns(row).join("\n") }, concerns(row).join("; ")),
     );
   const first = tableState.page * PAGE_ROWS;
   const shown = rows.slice(first, first + PAGE_ROWS);
@@ -114,7 +118,7 @@ function sortHeading(column, redraw) {
     redraw();
   };
   const unit = column.unit && html("small", column.unit);
-  const button = html("button", { onclick, title: column.description }, column.title, unit);
+  const button = html("button", { onclick, title: plain(column.description) }, column.title, unit);
   return html(column.group === "scan" ? "th" : "th.number", { "aria-sort": order }, button);
 }
 

@@ -13,6 +13,7 @@ function scanView(scan) {
     if (!neighbour(step)) return false;
     history.replaceState(null, "", scanHash(neighbour(step).scan)); // Back then leaves the viewer
     drawView();
+    scrollTo(0, 0);
     return true;
   };
   const [previous, next] = [() => go(-1), () => go(1)];
@@ -26,25 +27,46 @@ function scanView(scan) {
     ...review.actions,
     escape: () => (location.hash = "#scans"),
   };
-  const bar = html(
-    "div.controls.scan-bar",
+  const title = html(
+    "div.controls",
     html("h1", row.scan),
     html("span.faint", row.site),
     statusBadge(row),
+    qualityBadge(row),
     ratingBadge(row),
     html("span.note.position", `${count(at + 1)} of ${count(state.queue.length)}`),
     html("button", { onclick: previous, disabled: !neighbour(-1) }, html("kbd", "←"), "Previous"),
     html("button", { onclick: next, disabled: !neighbour(1) }, html("kbd", "→"), "Next"),
   );
-  if (!hasResult(row)) return [bar, main.element];
+  if (!hasResult(row)) return [html("div.scan-bar", title), main.element];
+  const flags = concerns(row).map((text) => notice(text));
+  const bar = html("div.scan-bar", title, review.element, html("div.flags", flags));
   const left = html(
     "div",
     main.element,
-    warpCard(row),
-    samplesCard(row),
+    pictureCards(row),
     html("div.pair", timeCard(row), confusionCard(row)),
   );
-  return [bar, html("div.viewer", left, html("aside", review.element, measuresCard(row)))];
+  return [bar, html("div.viewer", left, html("aside", remarksCard(row), measuresCard(row)))];
+}
+
+/** What flags nothing, but that a rater should know. */
+function remarksCard(row) {
+  const unchecked = COLUMNS.has("unchecked") && value(row, "unchecked");
+  const texts = present([
+    ratingOf(row) === "outdated" &&
+      `The result has changed since it was rated (${value(row, "rating_note")}).`,
+    DATA.scans[row.scan].warnings,
+    unchecked ? `Not checked: ${unchecked}` : null,
+  ]);
+  const notices = texts.map((text) => notice(text, "quiet"));
+  return texts.length > 0 && html("section.card.remarks", notices);
+}
+
+/** The slices take the height that the bars above them leave. */
+function fitSlices() {
+  const view = document.querySelector(".view");
+  view?.style.setProperty("--above", `${view.getBoundingClientRect().top + scrollY}px`);
 }
 
 function logLink(row) {
@@ -53,7 +75,7 @@ function logLink(row) {
 }
 
 function failureCard(row) {
-  return card("This scan failed", "", html("p.notice.failed", concerns(row)), logLink(row));
+  return card("This scan failed", "", notice(concerns(row)[0], "failed"), logLink(row));
 }
 
 function buildReview(row, next) {
@@ -63,14 +85,16 @@ function buildReview(row, next) {
     drawView();
     if (rating) toast("That was the last scan of this list. Export the ratings to keep them.");
   };
-  const note = html("input", {
-    type: "text",
-    placeholder: "Note (N)",
-    "aria-label": "Note",
-    value: noteOf(row),
-    oninput: () => rate(row, { note: note.value }),
-    onkeydown: (event) => ["Enter", "Escape"].includes(event.key) && note.blur(),
-  });
+  const field = (label, placeholder, text, keep) =>
+    html("input", {
+      type: "text",
+      placeholder,
+      "aria-label": label,
+      value: text,
+      oninput: (event) => keep(event.target.value),
+      onkeydown: (event) => ["Enter", "Escape"].includes(event.key) && event.target.blur(),
+    });
+  const note = field("Note", "Note (N)", noteOf(row), (note) => rate(row, { note }));
   const actions = {
     a: decide("accept"),
     r: decide("reject"),
@@ -81,19 +105,13 @@ function buildReview(row, next) {
     const attributes = { onclick: actions[key], "aria-pressed": `${ratingOf(row) === rating}` };
     return html("button", attributes, html("kbd", key.toUpperCase()), title);
   };
-  const outdated = `The result has changed since it was rated (${value(row, "rating_note")}).`;
-  const notices = [...concerns(row), ...(ratingOf(row) === "outdated" ? [outdated] : [])];
   const element = html(
-    "section.card.decision",
-    html(
-      "div.controls",
-      button("a", "Accept", "accept"),
-      button("r", "Reject", "reject"),
-      button("u", "Clear"),
-    ),
+    "div.controls.decision",
+    button("a", "Accept", "accept"),
+    button("r", "Reject", "reject"),
+    button("u", "Clear"),
     note,
-    notices.map((text) => html("p.notice", text)),
-    DATA.scans[row.scan].warnings.map((text) => html("p.notice.quiet", text)),
+    field("Rater", "Your name", rater, setRater),
   );
   return { element, actions };
 }
