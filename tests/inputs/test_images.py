@@ -8,12 +8,14 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
+import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from inputs.image_writers import write_dicom, write_itk, write_minc1, write_minc2
 from tissueflow._algorithms.image.conform import reorient
 from tissueflow._errors import ScanError
 from tissueflow._files.images import read_header, read_image, volume_of
+from tissueflow._files.nifti import write_nifti
 from tissueflow._files.parts import files_of
 
 DATA = np.random.default_rng(0).integers(0, 250, (20, 24, 18)).astype(np.int16)
@@ -299,3 +301,35 @@ def test_a_huge_claim_is_refused_under_a_memory_cap(tmp_path, side, cause):
     last_line = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()[-1]
     assert "ScanError" in last_line
     assert cause in last_line
+
+
+@pytest.mark.parametrize("shear", [0, 0.3])
+@pytest.mark.parametrize("code", [1, 2, 4])
+def test_the_warning_of_a_conflict_says_what_itk_does(tmp_path, code, shear):
+    row = [6, shear, 0, -60]
+    path = save(tmp_path / "a.nii", sform_code=code, srow_x=row, qform_code=1, qoffset_z=99)
+    [warning] = read_header(path).warnings
+    assert ("take the qform" in warning) == (sitk.ReadImage(path).GetOrigin()[2] == 99)
+
+
+@pytest.mark.parametrize(("sform", "qform", "code"), [(4, 1, 4), (2, 0, 2), (0, 3, 3), (0, 0, 1)])
+def test_results_keep_the_inputs_space_and_itk_reads_them_despite_shear(
+    tmp_path, sform, qform, code
+):
+    path = save(tmp_path / "a.nii", sform_code=sform, qform_code=qform, srow_x=[6, 0.3, 0, -60])
+    volume, result = read_image(path), tmp_path / "result.nii.gz"
+    write_nifti(result, volume, space=read_header(path).space)
+    header = nib.load(result).header
+    assert (header["sform_code"], header["qform_code"]) == (code, code)
+    np.testing.assert_allclose(header.get_sform(), volume.affine, atol=1e-5)
+    np.testing.assert_allclose(
+        sitk.ReadImage(result).GetOrigin(), volume.affine[:3, 3] * [-1, -1, 1]
+    )
+
+
+@pytest.mark.parametrize(("name", "renamed"), [("a.nhdr", "a.nrrd"), ("a.mhd", "a.mha")])
+def test_a_detached_voxel_file_is_a_part_under_either_ending(tmp_path, name, renamed):
+    write_itk(tmp_path / name, DATA, AFFINE)
+    path = (tmp_path / name).rename(tmp_path / renamed)
+    assert_reads(path)
+    assert files_of(path) == [path, tmp_path / "a.raw"]

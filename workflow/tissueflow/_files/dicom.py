@@ -9,10 +9,11 @@ from pathlib import Path
 from tissueflow._errors import ScanError
 from tissueflow._files.archives import is_archive, unpack
 from tissueflow._files.contrast_agent import named_agent
+from tissueflow._files.dicom_tags import START_BYTES, has_preamble
 from tissueflow._files.exam import choose_series, list_series
-from tissueflow._files.parts import files_of
+from tissueflow._files.parts import list_folder
 
-MAGIC_OFFSET = 128
+MOST_SECONDS = 600
 # dcm2niix converts such a series all the same, and exits with 0.
 GAPS = re.compile(r"Interslice distance varies|Missing images|Unable to equalize", re.IGNORECASE)
 # What dcm2niix adds to the names of a series' overlay planes, other parts and echoes.
@@ -33,29 +34,56 @@ def is_dicom(path: Path) -> bool:
     if path.is_dir() or is_archive(path):
         return True
     with path.open("rb") as file:
-        return file.read(MAGIC_OFFSET + 4)[MAGIC_OFFSET:] == b"DICM"
+        return has_preamble(file.read(START_BYTES))
 
 
 def convert_series(source: Path, number: int | None, contrast: str, folder: Path) -> Converted:
     """Of several series, takes that `number` or the evident `contrast`. Writes only in `folder`."""
-    name, warnings = source.name, []
-    if is_archive(source):
-        unpack(source, _made(folder / "unpacked"))
-        source = folder / "unpacked"
-    exam = list_series(files_of(source) if source.is_dir() else [source])
+    files, warnings = _files(source, folder)
+    exam = list_series(files)
+    if not exam and (number is not None or is_archive(source)):
+        cause = "".join(f" ({warning})" for warning in warnings)
+        raise ScanError(f"holds no DICOM image{cause}; give an image file, or a series' folder")
     series = exam[0] if exam else None
-    if len(exam) > 1 or (exam and number is not None):
-        series = choose_series(exam, contrast, number, name)
-        source = _made(folder / "chosen")
-        for index, file in enumerate(series.files):
-            shutil.copyfile(file, source / f"{index:06}.dcm")
+    if len(exam) > 1 or number is not None:
+        series = choose_series(exam, contrast, number, source.name)
         if number is None:
             warnings.append(
                 f"of its {len(exam)} DICOM series, {series} is used as the {contrast}; "
-                f"for another, add its number to the path, as in {name}#{series.number}"
+                f"for another, add its number to the path, as in {source.name}#{series.number}"
             )
-    image, notes = _one_image(_convert(source, _made(folder / "converted")), contrast)
+    # dcm2niix has its own idea of what a folder holds, so it sees only what the checksum covers.
+    chosen = _made(folder / "chosen")
+    for index, file in enumerate(series.files if series else files):
+        _link(file, chosen / (f"{index:06}.dcm" if series else file.name))
+    try:
+        image, notes = _one_image(_convert(chosen, _made(folder / "converted")), contrast)
+    except ScanError as error:
+        raise ScanError("; ".join([str(error), *warnings])) from error
     return Converted(image, warnings + notes, named_agent(series.tags) if series else "")
+
+
+def _files(source: Path, folder: Path) -> tuple[list[Path], list[str]]:
+    """Those that may be DICOM, and a warning."""
+    if is_archive(source):
+        return unpack(source, _made(folder / "unpacked")), []
+    files, lost = list_folder(source) if source.is_dir() else ([source], [])
+    if not lost:
+        return files, []
+    more = f" and {len(lost) - 1} more" * (len(lost) > 1)
+    return files, [
+        f"{lost[0].relative_to(source)}{more} cannot be opened, so slices may be missing: "
+        "fetch the content, or mend the link or its permissions"
+    ]
+
+
+def _link(file: Path, link: Path) -> None:
+    if link.exists():
+        return
+    try:
+        link.symlink_to(file.absolute())
+    except OSError:  # a file system without links
+        shutil.copyfile(file, link)
 
 
 def _made(folder: Path) -> Path:
@@ -65,8 +93,19 @@ def _made(folder: Path) -> Path:
 
 def _convert(source: Path, folder: Path) -> list[Path]:
     command = [_program(), "-g", "i", "-b", "n", "-z", "n", "-f", "series%s", "-o", str(folder)]
-    command += ["-s", "n" if source.is_dir() else "y", str(source.absolute())]
-    result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    try:
+        result = subprocess.run(
+            [*command, str(source)],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
+            timeout=MOST_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise ScanError(
+            f"dcm2niix did not finish it in {MOST_SECONDS} s; convert it to NIfTI yourself"
+        ) from None
     said = result.stdout + result.stderr
     images = sorted(folder.glob("*.nii"))
     if GAPS.search(said):

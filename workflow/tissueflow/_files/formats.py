@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,11 +16,17 @@ from nibabel.arrayproxy import ArrayProxy
 from nibabel.freesurfer.mghformat import MGHHeader
 
 from tissueflow._errors import ScanError
+from tissueflow._files.packed import CHUNK_BYTES, SPARE_BYTES, megabytes, most_unpacked
 from tissueflow._files.parts import detached_voxels, pair_of, spm_placement
-from tissueflow._files.placement import NO_ORIENTATION, nifti_affine, require_usable
+from tissueflow._files.placement import (
+    NO_ORIENTATION,
+    Space,
+    nifti_affine,
+    nifti_space,
+    require_usable,
+)
 
 HEADER_BYTES = 540  # NIfTI-2's, the longest
-CHUNK_BYTES = 1 << 20
 GZIP_MAGIC = b"\x1f\x8b"
 MINC_MAGICS = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 MGH_MAGIC = b"\0\0\0\x01"
@@ -38,6 +44,7 @@ class StoredImage:
     shape: tuple[int, ...]  # the axes of space first
     affine: np.ndarray
     warnings: list[str]
+    space: Space = field(default="scanner", kw_only=True)
 
     def require_complete(self) -> None:
         """Refuses a truncated file, where opening it has not shown that already."""
@@ -68,6 +75,8 @@ class _Block(StoredImage):
 
     def require_complete(self) -> None:
         needed = self.offset + math.prod(self.shape) * self.dtype.itemsize
+        if self.offset > SPARE_BYTES:
+            raise ScanError(f"is damaged (its header is {megabytes(self.offset)}); export it again")
         if not _holds(self.file, needed):
             raise ScanError(
                 f"is truncated: it lacks part of the {needed:,} bytes that its header promises; "
@@ -78,8 +87,7 @@ class _Block(StoredImage):
         with _open(self.file) as stream:
             layout = (self.shape, self.dtype, self.offset, *self.scaling)
             data = np.asarray(ArrayProxy(stream, layout, mmap=False), dtype=np.float32)
-            while stream.read(CHUNK_BYTES):  # gzip checks its CRC only at the very end
-                pass
+            _bytes_left(stream, SPARE_BYTES)  # gzip checks its CRC only at the very end
         return data
 
 
@@ -112,6 +120,9 @@ def open_stored(path: Path) -> StoredImage:
     if start.startswith(MGH_MAGIC):
         return _open_mgh(start, path)
     if start.startswith(MINC_MAGICS):
+        if _is_gzip(path):  # nibabel reads all of it
+            with _open(path) as stream:
+                _bytes_left(stream, most_unpacked(path.stat().st_size))
         return open_loaded(nib.load(path))
     if start.startswith(NRRD_MAGIC):
         return _open_itk(path, "NrrdImageIO")
@@ -158,6 +169,7 @@ def _open_nifti(header: Any, voxel_file: Path) -> StoredImage:
         header.get_data_dtype(),
         offset,
         UNSCALED if slope is None else (slope, intercept),
+        space=nifti_space(header),
     )
 
 
@@ -251,6 +263,17 @@ def _open(path: Path) -> BinaryIO:
     return igzip.open(path, "rb") if _is_gzip(path) else path.open("rb")
 
 
+def _bytes_left(stream: BinaryIO, most: int) -> int:
+    count = 0
+    while chunk := stream.read(CHUNK_BYTES):
+        if (count := count + len(chunk)) > most:
+            raise ScanError(
+                f"is too large: it goes on for over {megabytes(SPARE_BYTES)} more than an image "
+                "with its header or size can hold; export it again"
+            )
+    return count
+
+
 def _holds(path: Path, needed: int) -> bool:
     """Whether the file has that many bytes once inflated. Only a suspect file is inflated."""
     if not _is_gzip(path):
@@ -262,6 +285,6 @@ def _holds(path: Path, needed: int) -> bool:
         return True
     try:
         with _open(path) as stream:
-            return sum(map(len, iter(lambda: stream.read(CHUNK_BYTES), b""))) >= needed
+            return _bytes_left(stream, needed + SPARE_BYTES) >= needed
     except EOFError:
         return False

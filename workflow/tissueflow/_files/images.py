@@ -14,7 +14,8 @@ from tissueflow._algorithms.image.volume import Volume
 from tissueflow._errors import ScanError
 from tissueflow._files.dicom import Converted, convert_series, is_dicom
 from tissueflow._files.formats import StoredImage, open_loaded, open_stored
-from tissueflow._files.parts import split_series
+from tissueflow._files.parts import files_of, split_series
+from tissueflow._files.placement import Space
 
 MAX_VOXELS = 2_000_000_000  # a 256 mm cube at 0.3 mm has 620 million
 MAX_EXTENT_MM = 2000.0
@@ -31,6 +32,7 @@ class Header:
     affine: np.ndarray
     warnings: list[str]
     contrast_agent: str = ""  # the DICOM tag that names one
+    space: Space = "scanner"  # what its affine leads to, which results on its grid inherit
 
 
 def read_image(path: Path | str, role: str = "") -> Volume:
@@ -45,6 +47,15 @@ def read_header(path: Path | str, role: str = "") -> Header:
     """All that can be checked without the voxels. DICOM has to be converted to find its grid."""
     with _opened(Path(path), role) as (_, header):
         return header
+
+
+def is_converted(path: Path) -> bool:
+    """Whether even its header takes a temporary folder and another program."""
+    try:
+        source = split_series(path)[0]
+        return (source.is_dir() or source.is_file()) and is_dicom(source)
+    except OSError:
+        return False
 
 
 def read_with_header(path: Path | str, role: str = "") -> tuple[Volume, Header]:
@@ -81,7 +92,10 @@ def _opened(path: Path, role: str) -> Iterator[tuple[StoredImage, Header]]:
                 f"is only {longest:.3g} mm across, too small for a head; check its voxel sizes"
             )
         named = [f"{path}: {text}" for text in warnings]
-        yield image, Header(image.shape[:3], image.affine, named, readable.contrast_agent)
+        yield (
+            image,
+            Header(image.shape[:3], image.affine, named, readable.contrast_agent, image.space),
+        )
 
 
 @contextmanager
@@ -119,6 +133,12 @@ def _require_content(path: Path) -> None:
         if "annex" in path.readlink().parts:
             raise ScanError(f"is a link to content that is not fetched; {FETCH}")
         raise ScanError(f"links to {path.readlink()}, which does not exist; mend the link")
+    try:
+        files_of(path)
+    except PermissionError:
+        raise
+    except OSError as error:
+        raise ScanError(error.strerror) from error
     if path.is_dir():
         return
     if path.stat().st_size == 0:

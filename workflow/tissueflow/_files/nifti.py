@@ -1,17 +1,14 @@
 """Writing results as NIfTI."""
 
 from pathlib import Path
-from typing import Literal
 
 import nibabel as nib
 import numpy as np
 from isal import igzip
 
 from tissueflow._algorithms.image.volume import Volume
+from tissueflow._files.placement import Space
 from tissueflow._files.store import write_bytes
-
-# NIfTI's codes 1 to 5: a scanner's own, another image's, and three kinds of template.
-Space = Literal["scanner", "aligned", "talairach", "mni", "template"]
 
 
 def as_nifti(volume: Volume, space: Space = "scanner") -> nib.Nifti1Image:

@@ -1,25 +1,72 @@
 """Which files an image is read from. The readers and the checksums both go by this."""
 
+import errno
+import os
 import re
 from pathlib import Path
 
 PAIRS = ((".hdr", ".img"), (".par", ".rec"))  # header, voxels
-DETACHED = {
-    ".nhdr": re.compile(r"^data ?file: *(.+?)\s*$", re.MULTILINE),
-    ".mhd": re.compile(r"^ElementDataFile *= *(.+?)\s*$", re.MULTILINE),
-}
+# The field that names a voxel file, if it comes before the header's end.
+NRRD_FIELD = re.compile(rb"(?:[^\r\n]+\r?\n)*?data ?file: *([^\r\n]+)", re.IGNORECASE)
+META_FIELD = re.compile(rb"(?:[^\n]*\n)*?[ \t]*ElementDataFile[ \t]*[=:][ \t]*([^\r\n]+)")
+DETACHED = {".nhdr": NRRD_FIELD, ".nrrd": NRRD_FIELD, ".mhd": META_FIELD, ".mha": META_FIELD}
+TEXT_HEADER_BYTES = 1 << 20
+MAX_FILES = 200_000  # several times an exam with a file for each functional slice
 CHOSEN_SERIES = re.compile(r"(.+)#(\d+)")
 
 
 def files_of(path: Path) -> list[Path]:
-    """Every file whose content decides what is read, in a fixed order. Some may be missing."""
+    """Every file whose content decides what is read, in a fixed order. Some may be missing.
+
+    Raises OSError for what has no end: a pipe, a device, or a folder of too many files.
+    """
     path, _ = split_series(path)
     if path.is_dir():
-        return sorted(part for part in path.rglob("*") if part.is_file())
+        return list_folder(path)[0]
     if pair := pair_of(path):
-        placements = [mat for mat in [spm_placement(pair[0])] if mat]
-        return sorted([*pair, *placements])
-    return [path, *detached_voxels(path)]
+        files = sorted([*pair, *filter(None, [spm_placement(pair[0])])])
+    else:
+        files = [path, *detached_voxels(path)]
+    for file in files:
+        if not file.is_file() and file.exists():
+            raise OSError(errno.EINVAL, f"{file.name} is no ordinary file; give a saved image")
+    return files
+
+
+def list_folder(top: Path) -> tuple[list[Path], list[Path]]:
+    """Each file below `top` once, through links; and the links and folders that cannot be opened.
+
+    Hidden folders, such as DataLad's store, and links back up the tree are passed over.
+    """
+    real_top = top.resolve()
+    seen = {str(folder) for folder in (real_top, *real_top.parents)}
+    files, lost, waiting = [], [], [(top, str(real_top))]
+    while waiting:
+        folder, real_folder = waiting.pop()
+        try:
+            with os.scandir(folder) as listing:
+                entries = sorted(listing, key=lambda entry: entry.name)
+        except PermissionError:
+            if folder == top:
+                raise
+            lost.append(folder)
+            continue
+        for entry in entries:
+            path, real = folder / entry.name, os.path.join(real_folder, entry.name)
+            if entry.is_symlink() and not os.path.exists(real := os.path.realpath(real)):
+                lost.append(path)
+            elif real in seen or (entry.name.startswith(".") and entry.is_dir()):
+                continue
+            elif entry.is_dir():
+                waiting.append((path, real))
+            elif entry.is_file():
+                files.append(path)
+            seen.add(real)
+            if len(seen) > MAX_FILES:
+                raise OSError(
+                    errno.E2BIG, f"holds over {MAX_FILES:,} files; give one exam's folder"
+                )
+    return sorted(files), sorted(lost)
 
 
 def split_series(path: Path) -> tuple[Path, int | None]:
@@ -53,8 +100,10 @@ def detached_voxels(header: Path) -> list[Path]:
     """The file that a NRRD or MetaImage header names, where the voxels are not in it."""
     if not (field := DETACHED.get(header.suffix.lower())) or not header.is_file():
         return []
-    names = field.findall(header.read_text("utf-8", "surrogateescape"))
-    return [header.parent / name for name in names if name != "LOCAL"]
+    with header.open("rb") as file:
+        found = field.match(file.read(TEXT_HEADER_BYTES))
+    name = os.fsdecode(found[1].strip()) if found else "LOCAL"
+    return [] if name.upper() == "LOCAL" else [header.parent / name]
 
 
 def _without_gz(path: Path) -> Path:

@@ -1,12 +1,16 @@
 """Which of a header's transforms places the voxels: the sform, else the qform, else voxel sizes."""
 
 from itertools import product
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from tissueflow._errors import ScanError
 
+# NIfTI's codes 1 to 5: a scanner's own, another image's, and three kinds of template.
+Space = Literal["scanner", "aligned", "talairach", "mni", "template"]
+
+ITK_SHEAR = 1e-4  # the cosine between two axes from which ITK takes no sform
 CONFLICT_MM = 0.5  # a quaternion's rounding moves a corner by less
 MIN_SQUARENESS = 0.5  # voxel volume over the product of its sides; 1 without shear
 UNIT_BITS = 0b111
@@ -29,6 +33,13 @@ def nifti_affine(header: Any) -> tuple[np.ndarray, list[str]]:
     return np.diag([factor, factor, factor, 1]) @ affine, warnings
 
 
+def nifti_space(header: Any) -> Space:
+    """That of the transform that `nifti_affine` takes."""
+    has_sform = header["sform_code"] > 0 and _is_usable(header.get_sform())
+    code = int(header["sform_code" if has_sform else "qform_code"])
+    return dict(enumerate(get_args(Space), 1)).get(code, "scanner")
+
+
 def require_usable(affine: np.ndarray) -> np.ndarray:
     if not _is_usable(affine):
         raise ScanError(
@@ -46,7 +57,7 @@ def _choose_transform(header: Any) -> tuple[np.ndarray, list[str]]:
     sform = header.get_sform() if header["sform_code"] > 0 else None
     qform = _qform(header)
     if sform is not None and _is_usable(sform):
-        return sform, [] if qform is None else _conflict(sform, qform, header["dim"][1:4])
+        return sform, [] if qform is None else _conflict(sform, qform, header)
     if qform is not None:
         return qform, [] if sform is None else ["its sform is unusable, so its qform is used"]
     return require_usable(header.get_base_affine()), [NO_ORIENTATION]
@@ -69,15 +80,22 @@ def _is_usable(affine: np.ndarray) -> bool:
     return bool(abs(np.linalg.det(axes)) > MIN_SQUARENESS * np.linalg.norm(axes, axis=0).prod())
 
 
-def _conflict(sform: np.ndarray, qform: np.ndarray, shape: np.ndarray) -> list[str]:
-    corners = np.array(list(product(*[(0, size - 1) for size in shape], [1])))
+def _conflict(sform: np.ndarray, qform: np.ndarray, header: Any) -> list[str]:
+    corners = np.array(list(product(*[(0, size - 1) for size in header["dim"][1:4]], [1])))
     apart = np.linalg.norm(corners @ (sform - qform).T, axis=1).max()
     if apart <= CONFLICT_MM:
         return []
     ratio = np.linalg.det(sform) / np.linalg.det(qform)
     mirrored = ", swap left and right" if ratio < 0 else ""
     scaled = f", scale volumes by {abs(ratio):.3f}" if abs(abs(ratio) - 1) > 0.002 else ""
+    directions = sform[:3, :3] / np.linalg.norm(sform[:3, :3], axis=0)
+    is_sheared = np.abs(directions.T @ directions - np.eye(3)).max() > ITK_SHEAR
+    in_itk = (
+        "but ITK, ANTs and ITK-SNAP take the qform, so there the results will not lie on this image"
+        if header["sform_code"] != 1 or is_sheared
+        else "as it is by ITK and ANTs"
+    )
     return [
         f"its sform and qform conflict (they lie up to {apart:.1f} mm apart{mirrored}{scaled}); "
-        "the sform is used; if the qform is the right one, set sform_code to 0"
+        f"the sform is used, {in_itk}; set the code of the wrong one to 0"
     ]

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from tissueflow._errors import ScanError
-from tissueflow._files.images import Header, read_header
+from tissueflow._files.images import Header, is_converted, read_header
 from tissueflow._study.scan import FILE_ROLES, LABEL_ROLES, Scan, Study
-from tissueflow._study.text import some
+from tissueflow._study.text import grouped, some
 
-READERS = 4  # hides a network disk's latency, and converts DICOM side by side
+READERS = 4  # hides a network disk's latency
 
 Source = tuple[str, Path]  # the role too, since one DICOM exam may serve several
 Headers = dict[Source, Header | ScanError]
@@ -29,20 +29,35 @@ class CheckResult:
 
 def check_study(study: Study, max_voxel_mm: float) -> CheckResult:
     sources = list(dict.fromkeys(each for scan in study.scans for each in scan.files.items()))
-    with ThreadPoolExecutor(READERS) as pool:
-        headers = dict(zip(sources, pool.map(_header_or_error, sources), strict=True))
+    headers = _read_headers(sources)
     problems: list[str] = []
     warnings = [*study.warnings, *_shared_images(study.scans)]
     for scan in study.scans:
+        if scan.problem:
+            problems.append(f"{scan.name} T1w: {scan.problem}")
         for role, is_problem, text in _findings(scan, headers, max_voxel_mm):
             (problems if is_problem else warnings).append(f"{scan.name} {role}: {text}")
     sections = [_site_table(study.scans, headers)]
     for title, lines in (("Warnings", warnings), ("Problems", problems)):
         if lines:
-            sections.append("\n  ".join([f"{title}:", *lines]))
+            sections.append("\n  ".join([f"{title}:", *grouped(lines)]))
     counts = {"scan": len(study.scans), "problem": len(problems), "warning": len(warnings)}
     sections.append(", ".join(f"{n} {word}{'s' * (n != 1)}" for word, n in counts.items()) + ".")
     return CheckResult(problems, warnings, "\n\n".join(sections))
+
+
+def _read_headers(sources: Sequence[Source]) -> Headers:
+    """DICOM is read in this thread, where a signal stops it at once and its copies are removed."""
+    with ThreadPoolExecutor(READERS) as pool:
+        try:
+            quick = list(pool.map(_quick_header, sources))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return {s: found or _header_or_error(s) for s, found in zip(sources, quick, strict=True)}
+
+
+def _quick_header(source: Source) -> Header | ScanError | None:
+    return None if is_converted(source[1]) else _header_or_error(source)
 
 
 def _header_or_error(source: Source) -> Header | ScanError:

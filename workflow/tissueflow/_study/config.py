@@ -19,6 +19,8 @@ Config = dict[str, Any]
 
 NULL_TAG = "tag:yaml.org,2002:null"
 MERGE_TAG = "tag:yaml.org,2002:merge"
+MAX_DEPTH = 50
+MAX_REPEATED = 100_000  # characters that aliases may add
 
 
 def default_config() -> Config:
@@ -32,6 +34,7 @@ def read_config(path: Path) -> Config:
     text = text.translate(str.maketrans("\xa0\u201c\u201d", ' ""'))
     repeats: list[str] = []
     try:
+        _require_modest(text, path)
         tree = yaml.compose(text, LOADER)
         settings = None if tree is None else _plain(tree, repeats)
     except (yaml.YAMLError, RecursionError) as error:
@@ -65,6 +68,34 @@ def _defaults(node: Node) -> Any:
     if "properties" in node:
         return {key: _defaults(child) for key, child in node["properties"].items()}
     return coerce(deepcopy(node["default"]), node)
+
+
+def _require_modest(text: str, path: Path) -> None:
+    """Aliases of aliases double a file at each step, and deep nesting crashes the parser."""
+    sizes: dict[str | None, int] = {}  # of each anchor's content, written out
+    blocks: list[tuple[str | None, int]] = []  # the open ones' anchors and starts
+    length = repeated = 0
+    for event in yaml.parse(text, LOADER):
+        if isinstance(event, yaml.CollectionStartEvent):
+            blocks.append((event.anchor, length))
+            sizes[event.anchor] = MAX_REPEATED + 1  # an alias within it would never end
+            length += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = blocks.pop()
+            sizes[anchor] = length - start
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = len(event.value) + 1
+            length += sizes[event.anchor]
+        elif isinstance(event, yaml.AliasEvent):
+            length += sizes.get(event.anchor, 0)
+            repeated += sizes.get(event.anchor, 0)
+        if repeated > MAX_REPEATED:
+            raise UsageError(
+                f"{path}: is too large: its aliases (`*name`) repeat over {MAX_REPEATED:,} "
+                "characters; write the values out"
+            )
+        if len(blocks) > MAX_DEPTH:
+            raise UsageError(f"{path}: nests over {MAX_DEPTH} deep; check its brackets")
 
 
 def _plain(node: yaml.Node, repeats: list[str]) -> Any:

@@ -19,6 +19,7 @@ SERIAL = re.compile(r"[2-6]\d{4}(?:\.\d+)?")  # a spreadsheet's count of days, f
 SERIAL_ZERO = datetime(1899, 12, 30)
 FILLERS = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b")
 FIRST_MRI_YEAR = 1980
+LONGEST = 60
 MID_MONTH = "15"
 
 
@@ -39,6 +40,8 @@ def read_dates(texts: Iterable[str], order: str = "") -> dict[str, list[datetime
 
 def _readings(text: str) -> dict[str, datetime]:
     """By the order of day, month and year. A form that leaves no doubt fits every order."""
+    if len(text) > LONGEST:
+        return {}
     letters = (
         sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign)
     )

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from tissueflow._errors import UsageError
 from tissueflow._study.decimals import normalize_decimals
-from tissueflow._study.text import decode, read_bytes, some
-from tissueflow._study.workbook import is_workbook, worksheets
+from tissueflow._study.text import decode, grouped, read_bytes, some
+from tissueflow._study.workbook import is_workbook, require_dense, worksheets
 
 DELIMITERS = "\t,;|"
 TITLE_ROWS = 50
@@ -42,25 +42,34 @@ def read_table(path: Path, known: Names) -> Table:
         delimiter, grid = _split(text, path, known)
     grid = [[cell.strip(PADDING) for cell in row] for row in grid]
     start = _find_header(grid, known)[1]
-    columns = _name_columns(grid[start], known)
+    filled = [grid[start], *filter(any, grid[start + 1 :])]
+    require_dense(path, len(filled) * max(map(len, filled)), sum(map(len, filled)))
+    header = grid[start]
+    columns = _name_columns(header, known)
     table = Table([name for name in columns if name], {}, list(_repeated(columns)), warnings)
     for number, cells in enumerate(grid[start + 1 :], start + 2):
-        if not any(cells) or cells == grid[start]:
+        if not any(cells) or cells == header:
             continue
         if problem := _misfit(cells, columns, delimiter):
             table.problems.append(f"row {number} {problem}")
             continue
         table.rows[number] = {
-            name: "" if cell.lower() in NO_VALUE else " ".join(re.split(r"\s*[\t\n]\s*", cell))
+            name: "" if cell.lower() in NO_VALUE else _one_line(cell)
             for name, cell in zip_longest(columns, cells, fillvalue="")
             if name
         }
-    doubts = list(_unnamed(grid[start:]))
+    doubts = list(_unnamed(filled))
     doubts += normalize_decimals(
         table.rows, [c for c in table.columns if c not in known], delimiter
     )
-    table.warnings.extend(f"{path}: {doubt}" for doubt in doubts)
+    table.warnings.extend(f"{path}: {doubt}" for doubt in grouped(doubts))
     return table
+
+
+def _one_line(cell: str) -> str:
+    if "\t" not in cell and "\n" not in cell:
+        return cell
+    return " ".join(filter(None, map(str.strip, re.split(r"[\t\n]", cell))))
 
 
 def column_key(cell: str) -> str:

@@ -6,9 +6,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from tissueflow._errors import UsageError
+from tissueflow._files.packed import MEGABYTE
 
 MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,6 +21,8 @@ MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
 PATHS_TRIED = 50
 NAMES_SHOWN = 5
+MAX_MEGABYTES = 256
+TELLING_LENGTH = 2000  # of a line; the patterns below are slow on a cell of 100,000 brackets
 MOST_ALIKE = 10  # lines of one kind that are still listed one by one
 PLACES_SHOWN = 30
 # What differs between lines of one kind: paths, quoted text, scans' names and numbers.
@@ -30,7 +34,8 @@ PLACE = re.compile(r"(?:row|line|column) \d+|sub-[^\s:]+|/.*?(?=: )")
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = b"".join(islice(iter(lambda: file.read(MEGABYTE), b""), MAX_MEGABYTES + 1))
     except FileNotFoundError:
         if path.is_symlink():
             fix = "fetch it with `datalad get`, or mend the link"
@@ -38,6 +43,9 @@ def read_bytes(path: Path) -> bytes:
         raise UsageError(f"{path}: does not exist; correct the path") from None
     except OSError as error:
         raise UsageError(f"{path}: cannot be read ({error.strerror})") from error
+    if len(content) > MAX_MEGABYTES * MEGABYTE:
+        raise UsageError(f"{path}: is over {MAX_MEGABYTES} MB, too large for text; check the path")
+    return content
 
 
 def decode(raw: bytes, path: Path) -> tuple[str, list[str]]:
@@ -92,7 +100,7 @@ def refuse(source: Path | str, problems: Sequence[str]) -> None:
 def grouped(lines: Iterable[str]) -> list[str]:
     """The lines, but many of one kind become the first of them and the places of the others."""
     lines = list(lines)
-    kinds = [PARTICULARS.sub("", line) for line in lines]
+    kinds = [PARTICULARS.sub("", line[:TELLING_LENGTH]) for line in lines]
     alike = defaultdict(list)
     for kind, line in zip(kinds, lines, strict=True):
         alike[kind].append(line)

@@ -23,7 +23,7 @@ ELAPSED = re.compile(rf"(?:time|interval)?(?:in)?(?P<unit>years|months|weeks|day
 AGE = re.compile(rf"(?:patient|subject)?{_ANY}age{_ANY}{_UNIT}?{_ANY}")
 KINDS = (DATE, ELAPSED, AGE)
 IN_MONTHS = "interviewage"  # as the NIMH Data Archive defines it
-AMOUNT = re.compile(rf"([+-]?\d+(?:[.,]\d+)?) *(?:{_UNIT}(?![a-z]))?[ ,]*")
+AMOUNT = re.compile(rf"([+-]?\d{{1,9}}(?:[.,]\d+)?) *(?:{_UNIT}(?![a-z]))?[ ,]*")
 UNKNOWN = ("", "na", "nan", "none", "null", "nat", "-", ".", "?", "unknown")
 
 
