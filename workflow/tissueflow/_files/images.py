@@ -49,6 +49,11 @@ def read_header(path: Path | str, role: str = "") -> Header:
         return header
 
 
+def space_of(path: Path | str) -> Space:
+    """The space that results on this image's grid are in, by the code in its NIfTI header."""
+    return "scanner" if is_converted(Path(path)) else read_header(path).space
+
+
 def is_converted(path: Path) -> bool:
     """Whether even its header takes a temporary folder and another program."""
     try:
