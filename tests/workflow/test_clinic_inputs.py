@@ -45,3 +45,14 @@ def test_the_checksum_covers_spms_placement_and_the_choice_of_series(tmp_path):
     (tmp_path / "one/a.mat").unlink()
     seen += map(checksum, ("one/a.img", "two", "two#1", "two#2"))
     assert len(set(seen) - {""}) == 6
+
+
+def test_results_say_which_space_they_are_in(finished):
+    assert nib.load(finished.rows[0]["T1w"]).header["sform_code"] == 2
+    images = list((finished.out / "sub-a/anat").glob("*.nii.gz"))
+    assert any("space-MNI" in path.name for path in images)
+    for path in images:
+        header = nib.load(path).header
+        code = 4 if "space-MNI" in path.name else 2
+        assert (header["sform_code"], header["qform_code"]) == (code, code), path.name
+        np.testing.assert_allclose(header.get_qform(), header.get_sform(), atol=1e-3)

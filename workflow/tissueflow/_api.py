@@ -38,6 +38,7 @@ from tissueflow._files.atlas_files import kept_atlas
 from tissueflow._files.deepbet import deepbet_mask
 from tissueflow._files.images import volume_of
 from tissueflow._files.nifti import as_nifti
+from tissueflow._files.placement import nifti_space
 from tissueflow._methods import CLASSIFIERS, KNN
 from tissueflow._study.config import Config, resolve_config
 from tissueflow._study.scan import OTHER_CONTRASTS
@@ -122,17 +123,22 @@ def classify(
     )
     millilitres = tissue_volumes(found, native.mask.voxel_ml).values()
     lesions = scan.brain.lesions
+    space = nifti_space(t1w.header) if isinstance(t1w.header, nib.Nifti1Header) else "scanner"
+
+    def as_image(boxed: np.ndarray) -> nib.Nifti1Image:
+        return as_nifti(native.holding(boxed), space)
+
     return Result(
-        labels=as_nifti(native.holding(found.labels)),
-        probabilities={t: as_nifti(native.holding(found.probabilities[t])) for t in BRAIN_TISSUES},
-        mask=as_nifti(native.holding(scan.brain.mask.astype(np.uint8))),
+        labels=as_image(found.labels),
+        probabilities={t: as_image(found.probabilities[t]) for t in BRAIN_TISSUES},
+        mask=as_image(scan.brain.mask.astype(np.uint8)),
         volumes_ml=dict(zip(BRAIN_TISSUES, millilitres, strict=True)),
         to_template=scan.to_template,
         flags=[*report.said("flags"), *quality.flags, *report.losses],
         warnings=[*report.said("warnings"), *quality.warnings],
-        lesions=None if lesions is None else as_nifti(native.holding(lesions.astype(np.uint8))),
+        lesions=None if lesions is None else as_image(lesions.astype(np.uint8)),
         lesion_ml=None if lesions is None else int(lesions.sum()) * native.mask.voxel_ml,
-        intracranial=None if cavity is None else as_nifti(native.holding(cavity.astype(np.uint8))),
+        intracranial=None if cavity is None else as_image(cavity.astype(np.uint8)),
         tiv_ml=None if cavity is None else int(cavity.sum()) * native.mask.voxel_ml,
     )
 

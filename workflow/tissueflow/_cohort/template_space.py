@@ -10,6 +10,7 @@ from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.template_space.likeness import Average
 from tissueflow._cohort.columns import Column, Group
 from tissueflow._cohort.table import Row, Table
+from tissueflow._files.images import space_of
 from tissueflow._files.nifti import write_nifti
 
 FOLDER = "group"
@@ -45,8 +46,11 @@ def add_template_space(out: Path, table: Table, method: str) -> list[str]:
 
     average = Average(_read(path).data for path in members)
     grid, space = _read(members[0]), members[0].name.removesuffix(_GM).rpartition("_")[2]
-    write_nifti(out / FOLDER / f"{space}_{_MEAN}", grid.with_data(average.mean))
-    write_nifti(out / FOLDER / f"{space}_{_MASK}", grid.with_data(average.mask.view(np.uint8)))
+    code = space_of(members[0])
+    write_nifti(out / FOLDER / f"{space}_{_MEAN}", grid.with_data(average.mean), space=code)
+    write_nifti(
+        out / FOLDER / f"{space}_{_MASK}", grid.with_data(average.mask.view(np.uint8)), space=code
+    )
     for row, path in warped:
         row.cells["qc_warp_likeness"] = average.likeness(_read(path).data, row.is_trusted)
     if left_out := len(rows) - len(members):

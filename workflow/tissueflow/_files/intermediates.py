@@ -22,6 +22,7 @@ from nibabel.spatialimages import HeaderDataError
 
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.nifti import as_nifti
+from tissueflow._files.placement import Space
 from tissueflow._files.rounding import IMAGE_LEVELS, SHARE_STEP, as_counts, shares_as_bytes
 from tissueflow._files.store import write_bytes
 
@@ -40,10 +41,12 @@ class Stored:
     notes: dict[str, Any]
 
 
-def write_volume(path: Path, volume: Volume, step: float = 0, **notes: Any) -> None:
+def write_volume(
+    path: Path, volume: Volume, step: float = 0, space: Space = "scanner", **notes: Any
+) -> None:
     """The values as they are, or whole numbers that readers multiply by `step`."""
     data = volume.data.view(np.uint8) if volume.data.dtype == bool else volume.data
-    image = as_nifti(Volume(data.T, volume.affine[:, _REVERSED]))
+    image = as_nifti(Volume(data.T, volume.affine[:, _REVERSED]), space)
     ours = {"affine": volume.affine.tolist(), "scaled": bool(step), "notes": notes}
     text = json.dumps({"tissueflow": ours}, default=lambda value: value.tolist())
     header = image.header

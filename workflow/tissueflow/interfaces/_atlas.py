@@ -1,5 +1,6 @@
 from tissueflow._algorithms.brain import Measures
 from tissueflow._files.atlas_files import load_atlas
+from tissueflow._files.images import space_of
 from tissueflow._files.intermediates import write_images, write_shares
 from tissueflow.interfaces._base import Stage, StageInputs, StageOutputs, file
 from tissueflow.interfaces._settings import with_settings
@@ -22,6 +23,8 @@ class PrepareAtlas(Stage):
 
     def _compute(self) -> Measures:
         atlas = load_atlas(self._settings("atlas", dict))
-        write_images(self._out("template_file", "template.nii.gz"), atlas.template)
+        space = space_of(self.inputs.template) if self.inputs.template else "mni"
+        path = self._out("template_file", "template.nii.gz")
+        write_images(path, atlas.template, space="aligned" if space == "scanner" else space)
         write_shares(self._out("priors_file", "atlas_priors.nii.gz"), atlas.priors)
         return {"shape": atlas.template.shape, "affine": atlas.template.affine}

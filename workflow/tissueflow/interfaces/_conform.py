@@ -27,7 +27,12 @@ class Conform(Stage):
         path = Path(self.inputs.in_file)
         original, header = read_with_header(path, "T1w")
         head, measures = conform_scan(original, str(path))
-        write_images(self._out("out_file", "conformed.nii.gz"), head, native_affine=original.affine)
+        write_images(
+            self._out("out_file", "conformed.nii.gz"),
+            head,
+            space=header.space,
+            native_affine=original.affine,
+        )
         return measures | {
             "shape": original.shape,
             "spacing": original.spacing,

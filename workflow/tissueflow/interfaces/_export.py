@@ -10,6 +10,7 @@ from tissueflow._algorithms.image.resample import resample
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.template_space.itk import itk_affine
 from tissueflow._algorithms.tissue import BRAIN_TISSUES
+from tissueflow._files.images import space_of
 from tissueflow._files.intermediates import read_grid
 from tissueflow._files.nifti import write_nifti
 from tissueflow._files.regions import read_regions
@@ -68,24 +69,27 @@ class Export(Stage):
         volumes["are_fractions"] = result.are_fractions
         if (cavity := load_region(inputs, "cavity_file", labels.shape)) is not None:
             path = self._out("intracranial_file", "desc-intracranial_mask.nii.gz")
-            write_nifti(path, native.holding(cavity.view("u1")))
+            self._write_native(path, native.holding(cavity.view("u1")))
             volumes["tiv_ml"] = int(cavity.sum()) * scan.mask.voxel_ml
         if (lesions := scan.brain.lesions) is not None:
             path = self._out("lesion_mask_file", "label-L_mask.nii.gz")
-            write_nifti(path, native.holding(lesions.view("u1")))
+            self._write_native(path, native.holding(lesions.view("u1")))
             volumes["lesion_ml"] = int(lesions.sum()) * scan.mask.voxel_ml
         return volumes | self._by_region(result, labels, to_template)
 
+    def _write_native(self, path: Path, volume: Volume, step: float = 1.0) -> None:
+        write_nifti(path, volume, step, space_of(self.inputs.in_file))
+
     def _write_tissues(self, native: NativeGrid, result: Classification) -> None:
-        write_nifti(self._out("dseg_file", "dseg.nii.gz"), native.holding(result.labels))
+        self._write_native(self._out("dseg_file", "dseg.nii.gz"), native.holding(result.labels))
         for tissue in BRAIN_TISSUES:
             counts = np.rint(255 * result.probabilities[tissue]).astype(np.uint8)
             path = self._out(f"{tissue.name.lower()}_file", f"label-{tissue.name}_probseg.nii.gz")
-            write_nifti(path, native.holding(counts), PROBABILITY_STEP)
+            self._write_native(path, native.holding(counts), PROBABILITY_STEP)
 
     def _write_images(self, native: NativeGrid, brain: Brain, bias: np.ndarray | None) -> None:
         mask = native.holding(brain.mask.view("u1"))
-        write_nifti(self._out("mask_file", "desc-brain_mask.nii.gz"), mask)
+        self._write_native(self._out("mask_file", "desc-brain_mask.nii.gz"), mask)
         preproc = self._out("preproc_file", "desc-preproc_T1w.nii.gz")
         images = {preproc: brain.images[0] / (1 if bias is None else bias[0])}
         if self.inputs.with_bias and bias is not None:
@@ -94,7 +98,7 @@ class Export(Stage):
             images |= dict(zip(paths, bias, strict=True))
         for path, image in images.items():
             counts, step = as_counts(image * brain.mask, IMAGE_LEVELS)
-            write_nifti(path, native.holding(counts.astype(np.int16)), float(step))
+            self._write_native(path, native.holding(counts.astype(np.int16)), float(step))
 
     def _write_in_template(self, labels: Volume, to_template: np.ndarray) -> None:
         if self.inputs.template_file:
@@ -104,7 +108,8 @@ class Export(Stage):
             shape, affine = template.shape, template.affine
         moved = resample(labels, shape, affine, np.linalg.inv(to_template), nearest=True)
         path = self._out("template_dseg_file", "space-template_dseg.nii.gz")
-        write_nifti(path, moved.with_data(moved.data.astype(np.uint8)))
+        space = space_of(self.inputs.template_file) if self.inputs.template_file else "mni"
+        write_nifti(path, moved.with_data(moved.data.astype(np.uint8)), space=space)
         rows = "".join(" ".join(f"{value:.8f}" for value in row) + "\n" for row in to_template)
         write_text(self._out("xfm_file", "from-T1w_to-template_mode-points_xfm.txt"), rows)
         path = self._out("itk_affine_file", "from-T1w_to-template_mode-image_xfm.mat")

@@ -6,7 +6,7 @@ from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.strip.intracranial import within_skull
 from tissueflow._algorithms.strip.strip import StripSettings, strip_skull
 from tissueflow._files.deepbet import deepbet_mask
-from tissueflow._files.images import read_header
+from tissueflow._files.images import read_header, space_of
 from tissueflow._files.intermediates import write_volume
 from tissueflow._files.nifti import write_nifti
 from tissueflow.interfaces._base import Stage, StageOutputs, file, users_image
@@ -47,7 +47,9 @@ class SkullStrip(Stage):
             write_volume(path, head.image.with_data(mask))
         else:
             native = restore(mask.astype(np.uint8), head.native_affine)
-            write_nifti(path, Volume(native, head.native_affine))
+            write_nifti(
+                path, Volume(native, head.native_affine), space=space_of(self.inputs.in_file)
+            )
         return measures
 
     def _find(self, head: Volume) -> tuple[np.ndarray, Measures]:
