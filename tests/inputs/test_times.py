@@ -47,6 +47,7 @@ def years(study):
         ("age", "70", f"{70 + DAYS / 365.25:.5f}".replace(".", ",")),
         ("Age at scan (days)", "1000", str(1000 + DAYS)),
         ("age", "070Y", f"70 y {DAYS} d"),
+        ("age_days", "1.0E+03", str(1000 + DAYS)),
         ("days_since_baseline", "0", str(DAYS)),
     ],
 )
@@ -158,3 +159,9 @@ def test_a_change_of_scanner_or_protocol(sheet, tmp_path):
         "Scanner: Trio to Prisma",
         "RepetitionTime: 2.3 to 1.9",
     ]
+
+
+def test_sessions_sort_by_their_ids_as_given(tmp_path):
+    (tmp_path / "s.csv").write_text("subject,session,T1w\n1,2,a\n1,1.5,b\n1,1,c")
+    scans = by_person(read_study(tmp_path / "s.csv").scans)["1"]
+    assert [scan.covariates["source_session"] for scan in scans] == ["1", "1.5", "2"]

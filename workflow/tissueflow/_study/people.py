@@ -22,16 +22,18 @@ def by_person(scans: Iterable[Scan]) -> dict[str, list[Scan]]:
     for scan in scans:
         people.setdefault(scan.subject, []).append(scan)
     for own in people.values():
-        own.sort(
-            key=lambda scan: (scan.years or 0, session_order(scan.session), _natural(scan.name))
-        )
+        own.sort(key=lambda scan: (scan.years or 0, session_order(scan), _natural(scan.name)))
     return people
 
 
-def session_order(label: str) -> tuple[bool, bool, list[str | int], str]:
-    """`2` sorts before `10`, `pre` before `post`, and `bl` before `12m`."""
-    word = label.lower()
-    return not SCREENING.fullmatch(word), not FIRST_VISIT.fullmatch(word), _natural(word), label
+def session_order(scan: Scan) -> tuple[bool, bool, list[str | int], str]:
+    """`2` sorts before `10`, `pre` before `post`, and `bl` before `12m`.
+
+    By the id as given, since the label of `1.5` is 15.
+    """
+    label = scan.session.lower()
+    given = scan.covariates.get("source_session", label).lower().removeprefix("ses-")
+    return not SCREENING.fullmatch(label), not FIRST_VISIT.fullmatch(label), _natural(given), label
 
 
 def protocol_changes(earlier: Scan, later: Scan) -> list[str]:

@@ -1,6 +1,7 @@
 """The columns that say when a scan was made: dates, times since a baseline, and ages."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -23,7 +24,7 @@ ELAPSED = re.compile(rf"(?:time|interval)?(?:in)?(?P<unit>years|months|weeks|day
 AGE = re.compile(rf"(?:patient|subject)?{_ANY}age{_ANY}{_UNIT}?{_ANY}")
 KINDS = (DATE, ELAPSED, AGE)
 IN_MONTHS = "interviewage"  # as the NIMH Data Archive defines it
-AMOUNT = re.compile(rf"([+-]?\d{{1,9}}(?:[.,]\d+)?) *(?:{_UNIT}(?![a-z]))?[ ,]*")
+AMOUNT = re.compile(rf"([+-]?\d{{1,9}}(?:[.,]\d+)?(?:e[+-]?\d\d?)?) *(?:{_UNIT}(?![a-z]))?[ ,]*")
 UNKNOWN = ("", "na", "nan", "none", "null", "nat", "-", ".", "?", "unknown")
 
 
@@ -68,7 +69,7 @@ def _dates(name: str, texts: Iterable[str], order: str) -> TimeColumn:
 def _amounts(name: str, texts: Iterable[str], unit: str, is_age: bool) -> TimeColumn:
     years, doubts = {}, {}
     for text in texts:
-        amount = _years(text.lower(), unit)
+        amount = _years(unicodedata.normalize("NFKC", text).lower(), unit)
         if amount is None or not (0 if is_age else -OLDEST) <= amount <= OLDEST:
             doubts[text] = (
                 f"is no exact {'age' if is_age else 'time'}; give a number, and a unit other than "

@@ -82,7 +82,7 @@ def _orders(scans: Sequence[Scan]) -> Iterator[str]:
         order = ", ".join(session or "(none)" for session in sessions)
         if own[0].years is None:
             untimed[order].append(f"sub-{subject}")
-        elif sessions != sorted(sessions, key=session_order):
+        elif own != sorted(own, key=session_order):
             against_labels.append(f"sub-{subject} ({order})")
     if against_labels:
         yield f"These sessions' times are not in the order of their labels: {some(against_labels)}"
