@@ -113,11 +113,16 @@ def _convert(source: Path, folder: Path) -> list[Path]:
     if not images or result.returncode:
         complaints = [line.strip() for line in said.splitlines() if "Error" in line]
         cause = complaints[0] if complaints else f"exit status {result.returncode}"
+        cause = re.sub(rf"{re.escape(str(source))}/\S+", _linked_name, cause)
         raise ScanError(
             f"holds no whole DICOM series (dcm2niix: {cause}); "
             "give an image file, or the folder of one complete series"
         )
     return images
+
+
+def _linked_name(link: re.Match[str]) -> str:
+    return Path(link[0]).resolve().name
 
 
 def _one_image(images: list[Path], contrast: str) -> tuple[Path, list[str]]:
