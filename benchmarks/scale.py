@@ -19,9 +19,9 @@ from tissueflow._files.atlas_files import load_atlas
 from tissueflow._files.nifti import write_nifti
 from tissueflow._resources import WORKFLOW
 from tissueflow._study.config import default_config, resolve_config
-from tissueflow._workflow.command import Launch, write_batch
-from tissueflow._workflow.prepare import begin_run
-from tissueflow._workflow.request import read_request
+from tissueflow._workflow.folder.begin import begin_run
+from tissueflow._workflow.plan.request import read_request
+from tissueflow._workflow.snakemake.process import WORKFLOW_FLAGS, batch_flags
 
 MODEL = "sub-00000"
 
@@ -52,11 +52,11 @@ def snakemake_costs(sheet: Path, out: Path) -> tuple[float, Cost, Cost]:
     request = read_request(sheet, out, resolve_config({}, sheet.parent))
     plan, cluster = request.plan(), request.config["cluster"]
     start = time.perf_counter()
-    begin_run(plan, request.layout)
+    begin_run(plan, plan.to_do)
     saving = time.perf_counter() - start
-    names = [todo.scan.name for todo in plan.to_do[: cluster["batch_size"]]]
-    write_batch(request.layout.batch, names, request.config)
-    dag = measure(*Launch(cores=1).command(request.layout, cluster), "--dry-run", "--quiet")
+    names = [todo.name for todo in plan.to_do[: cluster["batch_size"]]]
+    flags = batch_flags(plan.layout, plan.layout.own("batch.json"), names, plan.config, False)
+    dag = measure(sys.executable, "-m", "snakemake", *WORKFLOW_FLAGS, *flags, "-nq", "--cores=1")
     job = measure(
         *(sys.executable, "-m", "snakemake", "--snakefile", WORKFLOW / "Snakefile", "--dry-run"),
         *("--mode", "remote", "--cores", 1, "--target-jobs", f"export:scan={MODEL},method=knn"),

@@ -2,6 +2,10 @@
 # whatever that file sets wins over its preset. Editing this file changes no default.
 # Made from config/schema/ by `python -m tissueflow._study.config_docs`.
 
+# A JSON file that says which images of a BIDS folder to take, as for fMRIPrep. `--bids-filter-file`
+# overrides it. A path, or null.
+bids_filter: null
+
 # `false` deletes a scan's folder in `work/` as soon as it is done. A later change then redoes the
 # scan from its first stage.
 keep_intermediates: true
@@ -319,6 +323,8 @@ sample:
 select:
   # Subjects to process; empty means all. `--subject` overrides it. A list, each text.
   subjects: []
+  # Sessions to process; empty means all. `--session` overrides it. A list, each text.
+  sessions: []
   # Sites to process; empty means all. `--site` overrides it. A list, each text.
   sites: []
 

@@ -1,8 +1,7 @@
 # Targets that cover the whole study, besides the default one in the Snakefile.
 
-SUMMARY = (
-    '"$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.summary {params.out:q} 2>&1 | tee {log:q}'
-)
+FOLDER = '"$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.folder'
+SUMMARY = FOLDER + ".summary {params.out:q} 2>&1 | tee {log:q}"
 
 
 rule tables:
@@ -30,3 +29,22 @@ rule scans:
     input:
         study.scans_to_publish,
     localrule: True
+
+
+rule tidy:
+    """With `keep_intermediates: false`, delete those of a finished scan or person."""
+    input:
+        study.last_readers,
+    output:
+        touch(work("tidied/{unit}")),
+    priority: 1000
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        out=out("."),
+    shell:
+        FOLDER + ".intermediates {params.out:q} {wildcards.unit:q} >>{log:q} 2>&1"
+
+
+study.add_log(rules.tidy, work("tidy.log"))

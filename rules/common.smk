@@ -1,9 +1,9 @@
-# The words that the rules use. Each is described in _workflow/declare.py.
+# The words that the rules use. Each is described in _workflow/snakemake/declare.py.
 
 from tissueflow._methods import CLASSIFIERS, KNN, METHODS
 from tissueflow._study.scan import OTHER_CONTRASTS
-from tissueflow._workflow.declare import Declarations, interface
-from tissueflow._workflow.open_session import open_session
+from tissueflow._workflow.snakemake.declare import Declarations, interface
+from tissueflow._workflow.snakemake.session import open_session
 
 study = Declarations(open_session(workflow, config))
 work, out, result, bids = study.work, study.out, study.result, study.bids
@@ -14,6 +14,7 @@ settings, given, has, of_scan, cost = (
     study.of_scan,
     study.cost,
 )
+of_each_scan, of_person, person_result = study.of_each_scan, study.of_person, study.person_result
 
 ENVIRONMENT = study.environment
 CHOSEN = study.config["methods"]
@@ -22,6 +23,7 @@ SPACE = "template" if study.config["atlas"]["template"] else "MNI152NLin2009aSym
 
 wildcard_constraints:
     scan="sub-[^/]+?",
+    person="sub-[^/_]+",
     folder="sub-[^/]+(?:/ses-[^/]+)?/anat",
     contrast="|".join(OTHER_CONTRASTS),
     method="|".join(METHODS),

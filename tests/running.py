@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 
 from tissueflow._study.config import resolve_config
-from tissueflow._workflow.request import read_request
+from tissueflow._workflow.plan.request import read_request
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 KNN_ONWARD = {"knn", "refine", "export-knn", "assess-knn", "publish"}
@@ -85,19 +85,20 @@ def jobs_run(out, action):
     """The jobs that wrote their log during `action()`, by subject."""
 
     def logs():
-        return {(log, log.stat().st_mtime_ns) for log in out.glob("work/sub-*/logs/*.log")}
+        return {(log, log.stat().st_mtime_ns) for log in out.glob("work/**/sub-*/logs/*.log")}
 
     before, jobs = logs(), {}
     action()
     for log, _ in logs() - before:
-        jobs.setdefault(log.parents[1].name.removeprefix("sub-"), set()).add(log.stem)
+        unit = str(log.parents[1].relative_to(out / "work"))
+        jobs.setdefault(unit.replace("sub-", "", 1), set()).add(log.stem)
     return jobs
 
 
 def jobs_planned(sheet, out, **settings):
     """The jobs that a run would start, by subject. It takes a tenth of the time of a run."""
     plan = read_request(sheet, out, resolve_config(settings, sheet.parent)).plan()
-    return {todo.scan.subject: set(todo.stale) for todo in plan.to_do}
+    return {unit.name.replace("sub-", "", 1): set(unit.stale) for unit in plan.to_do}
 
 
 def wait_for(condition, process):

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from tissueflow._resources import PACKAGE
-from tissueflow._workflow.source import imports_of
+from tissueflow._workflow.plan.source import imports_of
 
 BOTTOM_TO_TOP = [
     *("_errors", "_resources", "_methods", "_algorithms", "_files", "_study", "_report", "_cohort"),
@@ -35,7 +35,7 @@ def test_algorithms_know_no_files_or_workflow():
         assert not any(word in path.read_text() for word in ("nipype.", "pathlib", "open(")), path
 
 
-@pytest.mark.parametrize("module", ["_cli", "_workflow.declare", "_workflow.job"])
+@pytest.mark.parametrize("module", ["_cli", "_workflow.snakemake.declare", "_workflow.run.job"])
 def test_start_up_loads_no_heavy_library(module):
     code = f"import sys, tissueflow.{module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -27,12 +27,24 @@ masks_from:
   type: [string, "null"]
   format: folder
   default: null
+bids_filter:
+  description: >-
+    A JSON file that says which images of a BIDS folder to take, as for fMRIPrep.
+    `--bids-filter-file` overrides it.
+  type: [string, "null"]
+  format: path
+  default: null
 select:
   description: Process only part of the study. Finished scans outside it stay in the tables.
   type: object
   properties:
     subjects:
       description: Subjects to process; empty means all. `--subject` overrides it.
+      type: array
+      items: {type: string}
+      default: []
+    sessions:
+      description: Sessions to process; empty means all. `--session` overrides it.
       type: array
       items: {type: string}
       default: []

@@ -57,3 +57,28 @@ def test_later_packs_follow_the_measured_pace():
     second = packer.take()
     assert (len(first), len(second)) == (60, 30)
     assert packer.minutes(second) == limit == 35
+
+
+def person(name, sessions, seconds=10):
+    own = [Task(f"{name}_ses-{n}", seconds, 1000 + n, person=name) for n in range(sessions)]
+    return [*own, Task(name, seconds, 1000, person=name, after=frozenset(t.name for t in own))]
+
+
+def test_a_persons_scans_travel_together():
+    people = [person(f"sub-{number}", 2 + number % 3) for number in range(30)]
+    packs = drain(Packer([task for tasks in people for task in tasks], 600, 100, 500))
+    assert len(packs) > 5
+    for tasks in people:
+        (pack,) = (pack for pack in packs if tasks[0] in pack)
+        assert [task for task in pack if task in tasks] == tasks
+
+
+def test_a_person_who_does_not_fit_one_job_waits_for_the_scans():
+    *scans, last = tasks = person("sub-1", 3, seconds=250)
+    packer = Packer(tasks, 600, 100, 500)
+    first, second = packer.take(), packer.take()
+    assert (first, second, packer.take()) == (scans[:2], scans[2:], [])
+    packer.settle(second)
+    assert packer.take() == []
+    packer.settle(first)
+    assert packer.take() == [last]

@@ -6,9 +6,8 @@ import pytest
 
 from tissueflow._errors import UsageError
 from tissueflow._study.config import default_config
-from tissueflow._workflow.cluster.limits import Limits
 from tissueflow._workflow.cluster.sbatch import Sbatch, Size
-from tissueflow._workflow.cluster.site import read_site
+from tissueflow._workflow.snakemake.site import Site
 
 
 @pytest.fixture
@@ -16,7 +15,7 @@ def site(tmp_path):
     def read(profile, *arguments, **cluster):
         (tmp_path / "config.yaml").write_text(profile)
         arguments = "--profile", str(tmp_path), *arguments
-        return read_site(default_config()["cluster"] | cluster, arguments)
+        return Site(default_config()["cluster"] | cluster, arguments)
 
     return read
 
@@ -60,12 +59,12 @@ def test_what_is_set_for_a_rule_raises_the_jobs_request(site, submit):
     profile = "cores: 4\nset-threads:\n  knn: 4\n"
     ours = site(profile, "--set-resources", "strip:mem=8G", "knn:runtime=1h", "--forcerun", "knn")
     assert "|-t|60|--mem|8000|--ntasks=1|--cpus-per-task=4|" in submit(ours)
-    assert ours.job_arguments == ("--forcerun", "knn", "--set-threads", "knn=4")
+    assert ours.job_arguments == ["--forcerun", "knn", "--set-threads", "knn=4"]
 
 
 def test_growth_stops_at_the_partitions_limits(site, tmp_path):
     sbatch = Sbatch(site("jobs: 3"), "run", tmp_path, tmp_path)
-    sbatch.limits = Limits("short", minutes=25, mem_mb=4000)
+    sbatch.most_minutes, sbatch.most_mb = 25, 4000
     sizes = [sbatch.size(1500, 10, attempt) for attempt in (1, 2, 3)]
     assert sizes == [Size(1500, 10), Size(3000, 20), Size(4000, 25)]
 

@@ -1,4 +1,5 @@
 import fcntl
+import json
 import os
 import pickle
 import shutil
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 import nibabel as nib
 import pytest
 
+import people_stand_ins
 from running import CHECKOUT, jobs_planned, tissueflow, write_sheet
 from tissueflow._algorithms.simulate.heads import simulate_head
 
@@ -89,3 +91,25 @@ def reinstalled(tmp_path):
         shutil.copytree(CHECKOUT / folder, copy / folder, copy_function=shutil.copy)
     shutil.copy(CHECKOUT / "Snakefile", copy)
     return copy
+
+
+@pytest.fixture
+def people(study, reinstalled):
+    """Person p's two sessions, under rules per person. `add` gives another scan b's stages."""
+    people_stand_ins.add_to(reinstalled)
+    model = study.rows.pop() | {"subject": "p"}
+    study.rows.clear()
+
+    def add(session, **changes):
+        shutil.copytree(study.out / "work/sub-b", study.out / f"work/sub-p_ses-{session}")
+        study.rows.append(model | {"session": session} | changes)
+
+    def run(*arguments, **options):
+        return study.run(*arguments, checkout=reinstalled, **options)
+
+    def record():
+        return json.loads((study.out / "sub-p/sub-p_person.json").read_text())
+
+    add("1")
+    add("2")
+    return SimpleNamespace(**vars(study) | {"add": add, "run": run, "record": record})

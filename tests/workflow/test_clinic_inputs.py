@@ -6,7 +6,7 @@ import numpy as np
 from inputs.image_writers import write_dicom
 from running import cohort, jobs_planned, tissueflow, write_sheet
 from tissueflow._algorithms.simulate.heads import simulate_head
-from tissueflow._workflow.checksums import Checksums
+from tissueflow._workflow.plan.checksums import Checksums
 
 
 def test_an_enhanced_exam_with_a_mask_from_smriprep(atlas, tmp_path):

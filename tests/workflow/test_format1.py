@@ -12,9 +12,9 @@ import pytest
 
 from running import cohort, result, tissueflow, voxels, write_sheet
 from tissueflow import __version__
-from tissueflow._workflow.layout import Layout
-from tissueflow._workflow.status import status_text
-from tissueflow._workflow.summary import summarize
+from tissueflow._workflow.folder.layout import Layout
+from tissueflow._workflow.folder.status import status_text
+from tissueflow._workflow.folder.summary import summarize
 
 PROVENANCE = "sub-b/anat/sub-b_dseg.json"
 

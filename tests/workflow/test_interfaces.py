@@ -17,7 +17,7 @@ from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.intermediates import read_notes, read_stored, write_images
 from tissueflow._study.config import default_config
 from tissueflow._study.scan import FILE_ROLES
-from tissueflow._workflow.graph import read_graph
+from tissueflow._workflow.snakemake.graph import read_graph
 
 
 def wired_as_the_rules(files, folder):

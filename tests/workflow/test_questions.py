@@ -6,9 +6,10 @@ import pytest
 
 from running import ALL_JOBS, result, snakemake, tissueflow
 from tissueflow._errors import UsageError
-from tissueflow._workflow.guard import lock
-from tissueflow._workflow.layout import Layout
-from tissueflow._workflow.passed_on import read_intent
+from tissueflow._workflow.folder.layout import Layout
+from tissueflow._workflow.folder.lock import lock
+from tissueflow._workflow.run.launch import Launch
+from tissueflow._workflow.snakemake.arguments import read_intent
 
 
 def snapshot(out):
@@ -24,21 +25,22 @@ def snapshot(out):
     ],
 )
 def test_a_question_is_known_however_it_is_spelt(words):
-    assert not read_intent(tuple(words.split()), None).runs
+    assert not read_intent(*words.split()).runs
 
 
-def test_a_profile_can_ask_too(tmp_path):
+def test_a_profile_can_ask_too(tmp_path, monkeypatch):
     (tmp_path / "config.yaml").write_text("dry-run: true")
-    assert read_intent(("--profile", str(tmp_path)), None).is_dry
-    assert read_intent((), str(tmp_path)).is_dry
+    assert read_intent("--profile", str(tmp_path)).is_dry
+    monkeypatch.setenv("SNAKEMAKE_PROFILE", str(tmp_path))
+    assert Launch(slurm=True).only_asks and not Launch().only_asks
 
 
 def test_other_arguments_run_or_are_refused():
-    intent = read_intent(("-pR", "strip", "--set-threads", "knn=2"), None)
+    intent = read_intent("-pR", "strip", "--set-threads", "knn=2")
     assert intent.runs and intent.forces
     for words in ("--nonsense",), ("-Ca=1",), ("--snakef", "other"):
         with pytest.raises(UsageError):
-            read_intent(words, None)
+            read_intent(*words)
 
 
 def test_questions_leave_an_outdated_folder_as_it_is(study):

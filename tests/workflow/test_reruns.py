@@ -20,7 +20,7 @@ from running import (
     tissueflow,
     write_sheet,
 )
-from tissueflow._workflow import source
+from tissueflow._workflow.plan import source
 
 
 def for_both(jobs):

@@ -18,8 +18,8 @@ from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._algorithms.template_space.warp import grid_points
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._files.store import write_text
-from tissueflow._workflow.guard import lock
-from tissueflow._workflow.layout import Layout
+from tissueflow._workflow.folder.layout import Layout
+from tissueflow._workflow.folder.lock import lock
 
 PAGE = (CHECKOUT / "docs/tutorial.md").read_text()
 SPACE = "space-MNI152NLin2009aSym"
@@ -111,7 +111,7 @@ def test_participant_calls_share_a_folder_and_group_sums_them_up(study):
 
 def test_no_call_replaces_the_atlas_under_another(study, tmp_path):
     layout = Layout(tmp_path)
-    with lock(layout, {"01"}):
+    with lock(layout, {"sub-01"}):
         write_text(layout.work / "participant/sub-01_batch.json", "")
         call = study.bids, tmp_path, "participant", "--participant-label", "02"
         assert "with another atlas" in tissueflow(*call, status=2)

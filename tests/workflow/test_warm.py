@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked
 
 SERVER = """
 import os, socket, sys, time, warnings
-from tissueflow._workflow import warm
+from tissueflow._workflow.run import warm
 
 def execute(action):
     warnings.warn("a doubt")

@@ -2,8 +2,10 @@
 
 import argparse
 import io
+import os
 import signal
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from tissueflow._errors import UsageError
 from tissueflow._methods import METHODS
 
 _INTERRUPTED = 130
+_STOP_WITHIN_S = 12  # time enough to cancel cluster jobs
 _COMMANDS, _LEVELS = ("run", "check", "demo", "status"), ("participant", "group")
 _STUDY_HELP = "a BIDS folder, or a sample sheet with the columns `subject` and `T1w`"
 
@@ -26,7 +29,9 @@ def main(argv: list[str] | None = None) -> int:
     arguments.snakemake = tuple(words[split + 1 :])
     if isinstance(sys.stdout, io.TextIOWrapper):  # a site's name may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under `nohup`
+            signal.signal(number, _stop)
     try:
         return arguments.action(arguments)
     except UsageError as error:
@@ -38,6 +43,14 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nStopped. The same command resumes from here.", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _stop(*_: object) -> None:
+    """Unwind, and end by force if a library swallows the exception or waits for its threads."""
+    force = threading.Timer(_STOP_WITHIN_S, os._exit, [_INTERRUPTED])
+    force.daemon = True
+    force.start()
+    raise KeyboardInterrupt
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -60,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", _check, "validate every input, and process nothing")
     check.add_argument("study", metavar="STUDY", type=Path, help=_STUDY_HELP)
     check.add_argument("--config", metavar="FILE", type=Path, help="validate these settings too")
+    _add_filter(check)
     _add_run_arguments(command("demo", _demo, "simulate a small multi-site study, and run it"))
     status = command("status", _status, "count done, running, failed and pending scans by site")
     status.add_argument("out", metavar="OUT", type=Path, help="the output folder of a run")
@@ -80,11 +94,31 @@ def _bids_app_parser() -> argparse.ArgumentParser:
     add("out", metavar="OUT", type=Path, help="the output folder")
     add("level", choices=_LEVELS)
     add("--participant-label", "--participant_label", metavar="ID", help="only these", **many)
+    add("--session-label", "--session_label", metavar="ID", help="only these sessions", **many)
+    _add_filter(parser)
     add("--config", metavar="FILE", type=Path, help="settings; `group` keeps those it omits")
     add("--method", metavar="NAME", choices=METHODS, help=f"of {', '.join(METHODS)}", **many)
-    add("--cores", "--n_cpus", "--nprocs", metavar="N", type=_positive, help="default: all")
+    cores = "--cores", "--n_cpus", "--n-cpus", "--nprocs", "--nthreads"
+    add(*cores, metavar="N", type=_positive, help="default: all")
     add("--dry-run", "-n", action="store_true", help="say what would run and why")
+    add("--version", action="version", version=f"tissueflow {__version__}")
+    ignore = parser.add_argument_group("accepted for launchers, and of no effect").add_argument
+    skips = "--skip_bids_validator", "--skip-bids-validator", "--skip_bids_validation"
+    ignore(*skips, "--skip-bids-validation", action="store_true")
+    ignore("--mem_mb", "--mem-mb", "--mem", "--mem_gb", "--mem-gb", metavar="N")
+    ignore("--omp-nthreads", "--omp_nthreads", metavar="N")
+    ignore("-w", "--work-dir", "--work_dir", metavar="FOLDER", help="intermediates are in OUT/work")
+    ignore("-v", "--verbose", action="count")
+    ignore("--notrack", action="store_true")
     return parser
+
+
+def _add_filter(parser: argparse.ArgumentParser) -> None:
+    flags, text = (
+        ("--bids-filter-file", "--bids_filter_file"),
+        "which images to take, as in fMRIPrep",
+    )
+    parser.add_argument(*flags, metavar="FILE", type=os.path.abspath, help=text)
 
 
 def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,6 +129,8 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", metavar="FILE", type=Path, help="a YAML file of settings")
     add("--method", metavar="NAME", choices=METHODS, help=f"of {', '.join(METHODS)}", **many)
     add("--subject", metavar="ID", help="process only these subjects", **many)
+    add("--session", "--session-label", metavar="ID", help="process only these sessions", **many)
+    _add_filter(parser)
     add("--site", metavar="NAME", help="process only these sites", **many)
     add("--cores", metavar="N", type=_positive, help="cores of a local run (default: all)")
     add("--dry-run", "-n", action="store_true", help="say what would run and why")
@@ -115,9 +151,12 @@ def _settings(
 ) -> dict[str, Any]:
     """The file's settings over any `earlier` ones, then the flags that were given over those."""
     from tissueflow._study.config import read_config, resolve_config
+    from tissueflow._study.former_keys import without_former_keys
 
-    own = read_config(path) if path else {}
-    for name, value in (earlier or {}).items():
+    own = without_former_keys(read_config(path), path) if path else {}
+    if flags.get("bids_filter"):  # the earlier one need not exist any more
+        own["bids_filter"] = None
+    for name, value in without_former_keys(earlier or {}, "the folder's settings").items():
         if isinstance(own.setdefault(name, value), dict) and isinstance(value, dict):
             own[name] = value | own[name]
     config = resolve_config(
@@ -131,43 +170,61 @@ def _settings(
     return config
 
 
-def _run(arguments: argparse.Namespace) -> int:
-    from tissueflow._workflow.command import Launch
-    from tissueflow._workflow.launch import run
-    from tissueflow._workflow.request import read_request
+def _launch(arguments: argparse.Namespace) -> Any:
+    from tissueflow._workflow.run.launch import Launch
+    from tissueflow._workflow.snakemake.process import do_without_a_home
 
-    launch = Launch(arguments.cores, arguments.slurm, arguments.dry_run, arguments.snakemake)
+    do_without_a_home()
+    slurm = getattr(arguments, "slurm", False)
+    return Launch(arguments.cores, slurm, arguments.dry_run, arguments.snakemake)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from tissueflow._workflow.plan.request import read_request
+    from tissueflow._workflow.run.launch import run
+
+    launch = _launch(arguments)
+    cluster = {key: getattr(arguments, key) for key in ("account", "partition", "jobs")}
+    if not arguments.slurm and (idle := [f"--{key}" for key in cluster if cluster[key]]):
+        print(
+            f"warning: without --slurm, {' and '.join(idle)} will have no effect, and the scans "
+            "are processed on this machine. To submit them, press Ctrl-C and add --slurm.",
+            file=sys.stderr,
+        )
+    select = {"subjects": arguments.subject, "sessions": arguments.session, "sites": arguments.site}
     flags = {
         "methods": list(dict.fromkeys(arguments.method or [])),
-        "select": {"subjects": arguments.subject, "sites": arguments.site},
-        "cluster": {key: getattr(arguments, key) for key in ("account", "partition", "jobs")},
+        "bids_filter": arguments.bids_filter_file,
+        "select": select,
+        "cluster": cluster,
     }
     config = _settings(arguments.config, flags)
     return run(read_request(arguments.study, arguments.out, config), launch)
 
 
 def _bids_app(arguments: argparse.Namespace) -> int:
-    from tissueflow._workflow.bids_app import group, last_settings, participant
-    from tissueflow._workflow.command import Launch
-    from tissueflow._workflow.request import read_request
+    from tissueflow._workflow.plan.request import read_request
+    from tissueflow._workflow.run.bids_app import group, last_settings, participant
 
     flags = {
         "methods": list(dict.fromkeys(arguments.method or [])),
-        "select": {"subjects": arguments.participant_label},
+        "bids_filter": arguments.bids_filter_file,
+        "select": {"subjects": arguments.participant_label, "sessions": arguments.session_label},
     }
     earlier = last_settings(arguments.out) if arguments.level == "group" else None
     config = _settings(arguments.config, flags, earlier)
     request = read_request(arguments.study, arguments.out, config)
-    launch = Launch(arguments.cores, False, arguments.dry_run, arguments.snakemake)
-    return (group if arguments.level == "group" else participant)(request, launch)
+    return (group if arguments.level == "group" else participant)(request, _launch(arguments))
 
 
 def _check(arguments: argparse.Namespace) -> int:
     from tissueflow._study.check import check_study
     from tissueflow._study.read import read_study
 
-    config = _settings(arguments.config, {})
-    study = read_study(arguments.study, config["masks_from"])
+    config = _settings(arguments.config, {"bids_filter": arguments.bids_filter_file})
+    study = read_study(arguments.study, config["masks_from"], config["bids_filter"])
+    if config.get("longitudinal", {}).get("enabled"):
+        study.warnings.extend(study.time_notes)
     result = check_study(study, config["quality"]["max_voxel_mm"])
     print(result.text)
     return 1 if result.problems else 0
@@ -175,11 +232,9 @@ def _check(arguments: argparse.Namespace) -> int:
 
 def _demo(arguments: argparse.Namespace) -> int:
     from tissueflow._demo import SHEET, write_demo_study
-    from tissueflow._workflow.command import Launch
 
     folder = arguments.out / "sourcedata"
-    launch = Launch(arguments.cores, arguments.slurm, arguments.dry_run, arguments.snakemake)
-    if launch.only_asks and not (folder / SHEET).exists():
+    if _launch(arguments).only_asks and not (folder / SHEET).exists():
         print(f"The demo's heads would be simulated in {folder}, and then classified.")
         return 0
     arguments.study = write_demo_study(folder)
@@ -187,8 +242,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _status(arguments: argparse.Namespace) -> int:
-    from tissueflow._workflow.layout import Layout
-    from tissueflow._workflow.status import status_text
+    from tissueflow._workflow.folder.layout import Layout
+    from tissueflow._workflow.folder.status import status_text
 
     print(status_text(Layout(arguments.out.resolve())))
     return 0

@@ -1,47 +1,25 @@
-"""Submit a job. Snakemake's SLURM plugin words the call, so a site's profile means the same."""
+"""Size and submit a job. By default SLURM accepts one above a limit, and never starts it."""
 
-import logging
 import math
 import os
 import re
-import shlex
 import subprocess
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
-from snakemake_executor_plugin_slurm.partitions import get_best_partition, read_partition_file
-from snakemake_executor_plugin_slurm.submit_string import get_submit_command
-from snakemake_executor_plugin_slurm.utils import set_gres_string
-from snakemake_executor_plugin_slurm.validation import validate_slurm_extra
-from snakemake_interface_common.exceptions import WorkflowError
+from tissueflow._errors import TissueflowError
+from tissueflow._workflow.cluster.queue import ANSWER_WITHIN_S, Queue, ask, environment, seconds
+from tissueflow._workflow.snakemake.site import Site
 
-from tissueflow._errors import TissueflowError, UsageError
-from tissueflow._workflow.cluster.commands import ANSWER_WITHIN_S, ask, environment
-from tissueflow._workflow.cluster.limits import Limits, default_partition, partition_limits
-from tissueflow._workflow.cluster.site import Site
-
-Resources = dict[str, Any]
-
-_QUEUE_IS_FULL = re.compile(r"(Max|Grp)Submit")
-_BUSY = re.compile(r"timed out|Unable to contact|temporarily (unavailable|unable)|try again", re.I)
-_NO_NODE = "not available"
-_POLICY = "violates accounting/QOS policy"
+_BUSY = r"(?i)timed out|Unable to contact|temporarily (unavailable|unable)|try again"
+# Not every SLURM names the policy that a job broke.
+_MAY_BE_A_FULL_QUEUE = r"(Max|Grp)Submit|^(?!.*\b(QOS|Assoc)[A-Z]).*violates accounting/QOS policy"
 
 
 class Refusal(TissueflowError):
     """In SLURM's own words."""
 
-    @property
-    def is_a_full_queue(self) -> bool:
-        return bool(_QUEUE_IS_FULL.search(str(self)))
-
-    def will_pass(self, others_are_queued: bool) -> bool:
-        """Not every SLURM names the policy that a job broke."""
-        unnamed = _POLICY in str(self) and not re.search(r"\b(QOS|Assoc)[A-Z]", str(self))
-        is_busy = bool(_BUSY.search(str(self)))
-        return self.is_a_full_queue or is_busy or (unnamed and others_are_queued)
+    will_pass = False
 
 
 @dataclass(frozen=True)
@@ -53,124 +31,90 @@ class Size:
         return f"{self.mem_mb} MB and {self.minutes} min"
 
 
-class _AsAttributes(Resources):
-    def __getattr__(self, name: str) -> Any:
-        return self.get(name)
-
-
 class Sbatch:
     def __init__(self, site: Site, name: str, workdir: Path, logs: Path) -> None:
-        self._site, self._name, self._workdir, self._logs = site, name, workdir, logs
-        table = site.plugin.partition_config or os.environ.get("SNAKEMAKE_SLURM_PARTITIONS")
-        self._partitions = read_partition_file(Path(table)) if table else []
-        self.limits = Limits()
-
-    @property
-    def cluster(self) -> str:
-        resources = self._site.resources(1)
-        names = (resources.get(key) for key in ("cluster", "clusters", "slurm_cluster"))
-        return str(next(filter(None, names), ""))
+        self._site, self._name, self._workdir, self.logs = site, name, workdir, logs
+        given = site.resources()
+        self.cluster = str(given.cluster or given.clusters or given.slurm_cluster or "")
+        self.partition = str(given.slurm_partition or os.environ.get("SBATCH_PARTITION", ""))
+        self.most_mb = self.most_minutes = math.inf  # that a job may have
 
     def learn_limits(self) -> None:
-        partition = self._site.resources(1).get("slurm_partition")
-        if not (partition or self._partitions):  # from a table, the plugin picks one that fits
-            partition = os.environ.get("SBATCH_PARTITION") or default_partition(self.cluster)
-        self.limits = partition_limits(str(partition or ""), self.cluster)
+        """A job for `a,b` starts in either, so the wider limit counts."""
+        if self._site.partitions and not self.partition:  # from a table, the plugin picks what fits
+            return
+        shown = ask("scontrol", "--all", "--oneliner", "show", "partition", cluster=self.cluster)
+        rows = [dict(re.findall(r"(\w+)=(\S+)", line)) for line in (shown or "").splitlines()]
+        known = {row.get("PartitionName", ""): row for row in rows}
+        defaults = (name for name, row in known.items() if row.get("Default") == "YES")
+        self.partition, megabytes, minutes = self.partition or next(defaults, ""), [], []
+        for name in self.partition.split(","):
+            row = known.get(name, {})
+            # Some sites deny `sinfo`. A node that is not scheduled by memory may declare 1 MB.
+            nodes = row and ask("sinfo", "-ahe", "-p", name, "--format=%m", cluster=self.cluster)
+            largest = max(map(int, re.findall(r"^\d+", nodes or "", re.M)), default=0)
+            allowed = int(re.sub(r"\D", "", row.get("MaxMemPerNode", "")) or 0)
+            megabytes.append(min((mb for mb in (largest, allowed) if mb > 1), default=math.inf))
+            minutes.append((seconds(row.get("MaxTime", "")) or math.inf) / 60)
+        self.most_mb, self.most_minutes = max(megabytes), max(minutes)
 
     def size(self, mem_mb: float, minutes: float, attempt: int) -> Size:
         """Ours grows with each attempt, up to the limits. What the user set is never cut."""
-        first = self._site.resources(1)
-        floor = self._cpus(first) * (first.get("mem_mb_per_cpu") or 0)
-        mem_mb = int(min(attempt * max(mem_mb, floor), self.limits.mem_mb))
-        minutes = max(1, int(min(attempt * minutes, self.limits.minutes)))
-        given = self._site.resources(attempt)
-        return Size(max(mem_mb, given.get("mem_mb", 0)), max(minutes, given.get("runtime", 0)))
-
-    def ask_for_at_most(self, minutes: int) -> bool:
-        """Whether jobs can be that short, given what the user set."""
-        if minutes < max(1, self._site.resources(1).get("runtime", 0)):
-            return False
-        self.limits = replace(self.limits, minutes=min(minutes, self.limits.minutes))
-        return True
+        first, given = self._site.resources(), self._site.resources(attempt)
+        floor = first.cpus_per_task * (first.mem_mb_per_cpu or 0)
+        mem_mb = int(min(attempt * max(mem_mb, floor), self.most_mb))
+        minutes = max(1, int(min(attempt * minutes, self.most_minutes)))
+        return Size(max(mem_mb, given.mem_mb or 0), max(minutes, given.runtime or 0))
 
     def rehearse(self, size: Size) -> None:
         """Raises the `Refusal` that a submission would meet."""
-        resources, no_log = self._site.resources(1), Path(os.devnull)
         try:
-            self._call(size, resources, "--test-only", "true", no_log)
+            self._call(size, 1, "--test-only", "true", Path(os.devnull))
         except Refusal as refusal:
-            if _NO_NODE not in str(refusal):
+            if "not available" not in str(refusal):
                 raise
             # A test also says that while nodes are drained, when a real job would wait for them.
-            job, cluster = _job_in(self._call(size, resources, "--hold", "true", no_log).stdout)
-            ask("scancel", job, cluster=cluster)
+            job, cluster = _job_in(self._call(size, 1, "--hold", "true", Path(os.devnull)))
+            Queue(self._name, cluster).cancel(job)
 
-    def submit(
-        self, size: Size, attempt: int, command: str, own: Resources | None = None
-    ) -> tuple[str, str]:
-        """The job's id, and its cluster if that is another. `own` replaces the site's resources."""
-        resources = own or self._site.resources(attempt)
-        pattern = Path(str(self._logs).replace("%", "%%"), "%j.log")
-        return _job_in(self._call(size, resources, "", command, pattern).stdout)
+    def submit(self, size: Size, attempt: int, command: str) -> tuple[str, str]:
+        """The job's id, and its cluster if that is another."""
+        pattern = Path(str(self.logs).replace("%", "%%"), "%j.log")
+        return _job_in(self._call(size, attempt, "", command, pattern))
 
-    def log(self, job: str) -> Path:
-        return self._logs / f"{job}.log"
-
-    def _cpus(self, resources: Resources) -> int:
-        asked = resources.get("cpus_per_task") or resources.get("_cores") or self._site.cpus
-        return max(1, int(asked))
-
-    def _call(
-        self, size: Size, resources: Resources, flag: str, command: str, log: Path
-    ) -> subprocess.CompletedProcess[str]:
+    def _call(self, size: Size, attempt: int, flag: str, command: str, log: Path) -> str:
+        names = {"run_uuid": self._name, "slurm_logfile": log, "workdir": self._workdir}
+        call = f"exec {self._site.sbatch(size.mem_mb, size.minutes, attempt, **names)} {flag}"
         script = "\n".join(["#!/bin/sh", self._site.options.precommand or "", command, ""])
-        try:
-            done = subprocess.run(
-                f"exec {self._words(size, resources, log)} {flag} /dev/stdin",
-                shell=True,  # a profile's slurm_extra is shell text; the plugin quotes the rest
-                input=script,
-                capture_output=True,
-                text=True,
-                errors="surrogateescape",
-                timeout=5 * ANSWER_WITHIN_S,
-                env=environment(),
-            )
-        except subprocess.TimeoutExpired as error:
-            raise Refusal("sbatch timed out") from error
-        if done.returncode:
-            lines = (done.stderr or done.stdout).replace("sbatch: error: ", "").splitlines()
-            raise Refusal("; ".join(filter(None, map(str.strip, lines))).rstrip("."))
-        return done
+        for _ in range(2):  # the jobs that filled the queue may have ended in between
+            worked, said = _run(f"{call} /dev/stdin", script)
+            if worked:
+                return said
+            refusal, may_be_full = Refusal(said), re.search(_MAY_BE_A_FULL_QUEUE, said)
+            refusal.will_pass = bool(re.search(_BUSY, said) or (may_be_full and self._has_jobs()))
+            if refusal.will_pass or not may_be_full:
+                raise refusal
+        raise Refusal(
+            f"{said}. You have no job in the queue, so the account may be missing or spent"
+        )
 
-    def _words(self, size: Size, given: Resources, log: Path) -> str:
-        resources = _AsAttributes(given)
-        resources |= {"mem_mb": size.mem_mb, "runtime": size.minutes}
-        if resources.mem_mb_per_cpu:  # some sites accept no other form
-            resources["mem_mb_per_cpu"] = math.ceil(size.mem_mb / self._cpus(resources))
-        job = SimpleNamespace(name="scans", resources=resources, threads=self._cpus(resources))
-        plugin = self._site.plugin
-        account = re.split(r"[,\s]+", str(resources.slurm_account or "").strip())[0]
-        partition = resources.slurm_partition
-        if self._partitions and not partition:
-            partition = get_best_partition(self._partitions, job, logging.getLogger(__name__))
-        parameters = {
-            "run_uuid": self._name,
-            "slurm_logfile": log,
-            "comment_str": "tissueflow",
-            "account": f"-A {shlex.quote(account)}" if account and not plugin.no_account else "",
-            "partition": f"-p {shlex.quote(str(partition))}" if partition else "",
-            "workdir": self._workdir,
-        }
-        shunned = {
-            shlex.quote(node.strip())
-            for node in (plugin.exclude_failed_nodes or "").split(",")
-            if node.strip()
-        }
-        try:
-            validate_slurm_extra(job)
-            return get_submit_command(job, parameters, plugin, shunned) + set_gres_string(job)
-        except WorkflowError as error:
-            raise UsageError(f"The profile's resources cannot be submitted: {error}") from error
+    def _has_jobs(self) -> bool:
+        """Some sites answer a missing account with a submit limit too."""
+        listed = Queue("", self.cluster).listed()
+        active = {job for job, state in (listed or {}).items() if not state.has_ended}
+        return listed is None or bool(active - {os.environ.get("SLURM_JOB_ID")})
+
+
+def _run(call: str, script: str) -> tuple[bool, str]:
+    options = {"input": os.fsencode(script), "timeout": 5 * ANSWER_WITHIN_S, "env": environment()}
+    try:
+        done = subprocess.run(call, shell=True, capture_output=True, **options)  # type: ignore
+    except subprocess.TimeoutExpired:
+        return False, "sbatch timed out"
+    if not done.returncode:
+        return True, os.fsdecode(done.stdout)
+    lines = os.fsdecode(done.stderr or done.stdout).replace("sbatch: error: ", "").splitlines()
+    return False, "; ".join(filter(None, map(str.strip, lines))).rstrip(".")
 
 
 def _job_in(said: str) -> tuple[str, str]:

@@ -1,0 +1,1 @@
+"""Start Snakemake on a plan, and carry out its jobs."""

@@ -1,0 +1,1 @@
+"""All that touches the internals of Snakemake or its SLURM plugin."""
