@@ -3,6 +3,7 @@
 import nibabel as nib
 import numpy as np
 
+from inputs.bids_folders import put
 from inputs.image_writers import write_dicom
 from running import cohort, jobs_planned, tissueflow, write_sheet
 from tissueflow._algorithms.simulate.heads import simulate_head
@@ -56,3 +57,17 @@ def test_results_say_which_space_they_are_in(finished):
         code = 4 if "space-MNI" in path.name else 2
         assert (header["sform_code"], header["qform_code"]) == (code, code), path.name
         np.testing.assert_allclose(header.get_qform(), header.get_sform(), atol=1e-3)
+
+
+def test_a_doubled_file_fails_its_own_subject_until_a_filter_picks_one(atlas, tmp_path):
+    t1w, bids, out = simulate_head(atlas, spacing=4.0).images["T1w"], tmp_path / "b", tmp_path / "o"
+    for name in "sub-1_T1w.nii", "sub-1_T1w.nii.gz", "sub-2_T1w.nii.gz":
+        (folder := bids / name[:5] / "anat").mkdir(parents=True, exist_ok=True)
+        nib.Nifti1Image(t1w.data, t1w.affine).to_filename(folder / name)
+    tissueflow("run", bids, out, "--cores", 1, status=1)
+    rows = cohort(out)
+    assert "has a duplicate, sub-1_T1w.nii.gz" in rows["1"]["reason"]
+    assert (rows["1"]["status"], float(rows["2"]["gm_ml"]) > 300) == ("failed", True)
+    put(tmp_path, {"filter.json": {"t1w": {"extension": ".nii.gz"}}})
+    planned = jobs_planned(bids, out, bids_filter="filter.json")
+    assert (list(planned), "conform" in planned["1"]) == (["1"], True)
