@@ -254,6 +254,14 @@ quality:
   max_clipped_pct: 2
   # Most signal that motion may smear into the air, against white matter's. A number, at least 0.
   max_ghosting_pct: 5.2
+  # Strongest ripples that motion may leave in the brain, against white matter's signal. A number,
+  # at least 0.
+  max_ripples_pct: 1.5
+  # Strongest stripes, as from a spike, against white matter's signal. A number, at least 0.
+  max_stripes_pct: 3
+  # Most noise that one plane may have beyond the others, against white matter's signal. A number,
+  # at least 0.
+  max_zipper_pct: 10
   # Most vessels and membranes that may outshine white matter, deep in the brain. A number, at least
   # 0.
   max_enhancing_ml: 0.25

@@ -48,11 +48,14 @@ rule assess:
         lesions_file=rules.lesions.output.lesions_file,
         samples_file=branch(is_knn, rules.sample.output.samples_file),
         measures_files=measures_to_check,
+        template_file=rules.atlas.output.template_file,
         cavity_file=rules.strip.output.cavity_file,
     output:
         scan_picture=result("assess-{method}", "scan.webp"),
         overlays_picture=result("assess-{method}", "overlays.webp"),
         samples_picture=result("assess-{method}", "samples.webp"),
+        air_picture=result("assess-{method}", "air.webp"),
+        template_picture=result("assess-{method}", "template.webp"),
         measures_file=work("{scan}/assess-{method}.json"),
     log:
         work("{scan}/logs/assess-{method}.log"),

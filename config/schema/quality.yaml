@@ -52,6 +52,21 @@ quality:
       type: number
       minimum: 0
       default: 5.2
+    max_ripples_pct:
+      description: Strongest ripples that motion may leave in the brain, against white matter's signal.
+      type: number
+      minimum: 0
+      default: 1.5
+    max_stripes_pct:
+      description: Strongest stripes, as from a spike, against white matter's signal.
+      type: number
+      minimum: 0
+      default: 3
+    max_zipper_pct:
+      description: Most noise that one plane may have beyond the others, against white matter's signal.
+      type: number
+      minimum: 0
+      default: 10
     max_enhancing_ml:
       description: Most vessels and membranes that may outshine white matter, deep in the brain.
       type: number

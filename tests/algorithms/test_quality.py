@@ -1,8 +1,11 @@
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
 from tissueflow._algorithms.brain import Brain, Classification
 from tissueflow._algorithms.evaluate.flags import QualitySettings
+from tissueflow._algorithms.evaluate.grade import quality_score
 from tissueflow._algorithms.evaluate.quality import WholeScan, assess_quality
 from tissueflow._algorithms.evaluate.quality_measures import QUALITY_MEASURES
 from tissueflow._algorithms.image.volume import Volume
@@ -30,8 +33,8 @@ def assess(*, levels=(0, 70, 100, 20), noise=5, labels=LABELS, mask=LABELS > 0, 
     brain = Brain(image * BIAS, ("T1w",), SIDES_MM[None], mask, priors)
     result = Classification(labels * mask, priors, bias=BIAS)
     settings = QualitySettings(**default_config()["quality"])
-    sides = stages.pop("sides", SIDES_MM)
-    head = Volume(np.pad(brain.images[0], 9, constant_values=1), np.diag([*sides, 1]))
+    sides, air = stages.pop("sides", SIDES_MM), stages.pop("air", 1)
+    head = Volume(np.pad(brain.images[0], 9, constant_values=air), np.diag([*sides, 1]))
     whole = WholeScan(head, np.pad(mask, 9), stages.pop("contrast_agent", ""))
     return assess_quality(brain, result, whole, {"normalize": FIT | dict(fit)} | stages, settings)
 
@@ -60,7 +63,7 @@ def test_measures_against_known_truth():
         "exposed_wm_pct": 0,
     }
     assert {name: quality.measures[name] for name in expected} == pytest.approx(expected, rel=0.02)
-    assert list(quality.measures) == [name for name in QUALITY_MEASURES if name != "flat_cut_cm2"]
+    assert QUALITY_MEASURES.keys() - quality.measures.keys() == {"flat_cut_cm2", "ripples_pct"}
     assert quality.flags == quality.warnings == []
 
 
@@ -83,7 +86,7 @@ def test_half_a_mask_exposes_the_cut_in_square_millimetres():
         ({"fit": {"mask_overlap": 0.8}}, "not shaped like a brain"),
         ({"mask": LABELS == Tissue.WM}, "cuts into the brain"),
         ({"mask": np.indices(LABELS.shape)[0] > 5}, "cut off by the brain mask"),
-        ({"sides": SIDES_MM / 2}, "192 ml is implausible"),
+        ({"sides": SIDES_MM * 1.5}, "5184 ml is implausible"),
         ({"labels": np.where(LABELS == Tissue.WM, Tissue.GM, LABELS)}, "0% WM"),
         ({"labels": np.full_like(LABELS, Tissue.WM)}, "100% WM"),
         ({"labels": np.roll(LABELS, 4, axis=0)}, "where the atlas has none"),
@@ -112,3 +115,22 @@ def test_only_the_atlas_s_own_size_and_position_are_template_space(scale, turn, 
     moved = np.eye(4) + shift * np.eye(4, k=3)
     quality = assess(fit={"scales": [1, 1, scale], "rotation_deg": turn, "to_template": moved})
     assert (quality.flags, len(quality.warnings)) == ([], warns)
+
+
+def test_a_check_that_could_not_be_made_is_named_with_the_cause():
+    unchecked = assess(air=0, strip={"unchecked": ["skull: it is cut"]}).unchecked
+    assert [text.split(":")[0] for text in unchecked] == ["ghosts", "ripples", "skull"]
+    assert "blank" in unchecked[0] and "too coarse" in unchecked[1]
+    assert assess().unchecked == unchecked[1:2]
+
+
+def test_a_scan_at_one_limit_and_otherwise_perfect_scores_fifty():
+    limits = QualitySettings(**default_config()["quality"])
+
+    def score(**values):
+        return quality_score(defaultdict(lambda: np.nan, values), limits)
+
+    assert (score(), score(clipped_pct=0)) == (100, 100)
+    assert score(cnr=limits.min_cnr) == score(zipper_pct=limits.max_zipper_pct) == 50
+    assert score(ghosting_pct=2 * limits.max_ghosting_pct) == pytest.approx(20)
+    assert score(cnr=-1) == pytest.approx(0, abs=1e-6)

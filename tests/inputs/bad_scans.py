@@ -66,22 +66,48 @@ def _blobs(t1w, t2w, mask):
     return {"T1w": t1w.with_data(grown(mask, 0.1) * (levels + 3 * _texture(t1w, 0.1)))}
 
 
-def _clipped(t1w, t2w, mask):
-    return {"T1w": t1w.with_data(t1w.data.clip(0, np.percentile(t1w.data[mask.data > 0], 75)))}
+def _white(t1w, mask):
+    return np.percentile(t1w.data[mask.data > 0], 85)
 
 
-def _moved(t1w, t2w, mask):
+def clipped(t1w, t2w, mask, pct=25):
+    return {
+        "T1w": t1w.with_data(t1w.data.clip(0, np.percentile(t1w.data[mask.data > 0], 100 - pct)))
+    }
+
+
+def ghosted(image, share=1.0):
     """The head nods by a few mm for every other block of the outer phase-encoding lines."""
-    nodded = ndimage.shift(t1w.data, [0, 4, 3] / t1w.spacing, order=1)
-    lines = np.abs(fft.fftfreq(t1w.shape[1], 1 / t1w.shape[1]))[:, None]
+    nodded = ndimage.shift(image.data, share * np.array([0, 4, 3]) / image.spacing, order=1)
+    lines = np.abs(fft.fftfreq(image.shape[1], 1 / image.shape[1]))[:, None]
     is_moved = (lines > 6) & (lines // 2 % 2 == 1)
-    spectrum = np.where(is_moved, fft.fft(nodded, axis=1), fft.fft(t1w.data, axis=1))
-    return {"T1w": t1w.with_data(np.abs(fft.ifft(spectrum, axis=1)))}
+    spectrum = np.where(is_moved, fft.fft(nodded, axis=1), fft.fft(image.data, axis=1))
+    return image.with_data(np.abs(fft.ifft(spectrum, axis=1)))
+
+
+def moved(t1w, t2w, mask, pct=100):
+    return {"T1w": ghosted(t1w, pct / 100)}
+
+
+def noisy(t1w, t2w, mask, pct=40, where=1):
+    real, imaginary = np.random.default_rng(0).standard_normal((2, *t1w.shape), np.float32)
+    noise = where * pct / 100 * _white(t1w, mask) * (real + 1j * imaginary)
+    return {"T1w": t1w.with_data(np.abs(t1w.data + noise))}
+
+
+def zipped(t1w, t2w, mask, pct=40):
+    return noisy(t1w, t2w, mask, pct, np.arange(t1w.shape[2]) == round(0.6 * t1w.shape[2]))
+
+
+def spiked(t1w, t2w, mask, pct=10):
+    turns = np.tensordot([0.03, 0.07, 0.08] * t1w.spacing, np.indices(t1w.shape), 1)
+    wave = pct / 100 * _white(t1w, mask) * np.exp(2j * np.pi * turns)
+    return {"T1w": t1w.with_data(np.abs(t1w.data + wave))}
 
 
 def _enhanced(t1w, t2w, mask):
     """A tenth of the fluid shines, as the veins in it do."""
-    white = np.percentile(t1w.data[mask.data > 0], 85)
+    white = _white(t1w, mask)
     veins = (mask.data > 0) & (t1w.data < 0.5 * white) & (np.abs(_texture(t1w, 4)) < 0.13)
     return {"T1w": t1w.with_data(np.where(veins, 1.8 * white, t1w.data))}
 
@@ -127,8 +153,10 @@ BAD_SCANS = {
 
 # Each of these has one flag, which names its cause and no consequence.
 ARTEFACTS = {
-    "clipped": (_clipped, r"clipped at the top \(2[5-7]% of the brain"),
-    "motion": (_moved, "ghosts .* motion"),
+    "clipped": (clipped, r"clipped at the top \(2[5-7]% of the brain"),
+    "motion": (moved, "ghosts .* motion"),
+    "spike": (spiked, r"stripes .*\((9|10|11)% .* spike"),
+    "zipper": (zipped, "noisy plane .* zipper"),
     "gadolinium": (_enhanced, "enhanced by a contrast agent"),
     "stripped and cut": (_stripped_and_cut_aslant, "cut off .*flat face"),
     "thick slices": (_thick_slices, "6 mm thick"),

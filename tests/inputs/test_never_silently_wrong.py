@@ -7,15 +7,19 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from inputs.bad_scans import ARTEFACTS, BAD_SCANS
+from inputs.bad_scans import ARTEFACTS, BAD_SCANS, clipped, moved, noisy, spiked
 from inputs.ordinary_scans import ORDINARY_SCANS
+from tissueflow._algorithms.brain import brain_box
+from tissueflow._algorithms.evaluate.flags import QualitySettings
+from tissueflow._algorithms.evaluate.quality import WholeScan, assess_quality
 from tissueflow._algorithms.image.coarse import coarsened
 from tissueflow._algorithms.image.conform import reorient
 from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._algorithms.tissue import Tissue
-from tissueflow._api import classify
+from tissueflow._api import classify, classify_brain, prepare_brain
 from tissueflow._errors import ScanError
 from tissueflow._files.images import read_image
+from tissueflow._study.config import default_config
 from tissueflow._study.read import read_study
 
 
@@ -37,6 +41,7 @@ def clean(sound):
 
 
 def test_the_scan_that_is_spoilt_below_is_sound(sound, clean):
+    assert clean.quality_score > 50
     assert clean.flags == clean.warnings == run({"T1w": sound[0], "T2w": sound[1]}).flags == []
 
 
@@ -45,6 +50,33 @@ def test_an_artefact_is_flagged_for_its_cause(sound, case):
     spoil, words = ARTEFACTS[case]
     [flag] = run(spoil(*sound)).flags
     assert re.search(words, flag), flag
+
+
+def test_the_score_ranks_degraded_copies_of_a_head_in_order(sound):
+    config, limits = default_config(), QualitySettings(**default_config()["quality"])
+    scan = prepare_brain({"T1w": sound[0]}, config)  # the copies lie as it does
+    mask = scan.native.mask
+
+    def score(head):
+        brain = replace(scan.brain, images=head.cropped(brain_box(mask)).data[None].astype("f4"))
+        found, whole = classify_brain(brain, "knn", config), WholeScan(head, mask.data)
+        return assess_quality(brain, found, whole, scan.report.measures, limits).score
+
+    best = score(sound[0])
+    assert 50 < best <= 100
+    for spoil, degrees in {
+        noisy: (7, 14),
+        moved: (30, 70),
+        spiked: (4, 8),
+        clipped: (1, 4),
+    }.items():
+        scores = [best, *(score(spoil(*sound, pct)["T1w"]) for pct in degrees)]
+        assert (np.diff(scores) < -1).all(), (spoil.__name__, scores)
+
+
+def test_clipping_is_named_when_a_later_stage_fails_of_it(sound):
+    with pytest.raises(ScanError, match=r"^the T1w's intensities are clipped at the top"):
+        run(clipped(*sound, 97))
 
 
 def test_a_scan_in_template_space_is_warned_of(sound, clean):

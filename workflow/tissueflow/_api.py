@@ -16,7 +16,7 @@ from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.evaluate.flags import QualitySettings
 from tissueflow._algorithms.evaluate.quality import WholeScan, assess_quality
 from tissueflow._algorithms.evaluate.volumetry import tissue_volumes
-from tissueflow._algorithms.image.conform import conform
+from tissueflow._algorithms.image.conform import conform_scan
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.native import NativeGrid
 from tissueflow._algorithms.image.volume import Volume
@@ -24,7 +24,7 @@ from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm, with_lesions_filled
 from tissueflow._algorithms.lesions.find import LesionSettings, find_lesions
 from tissueflow._algorithms.lesions.given import given_lesions
-from tissueflow._algorithms.losses import loss_flag
+from tissueflow._algorithms.losses import loss_flag, with_suspects
 from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
 from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.register.align import AlignSettings, align_contrast
@@ -59,6 +59,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     intracranial: nib.Nifti1Image | None = None
     tiv_ml: float | None = None
+    quality_score: float | None = None
+    unchecked: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -79,6 +81,14 @@ class Report:
             yield
         except ScanError as error:
             self.losses.append(loss_flag(stage, str(error)))
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """A failure is led by the likely causes that the finished stages saw."""
+        try:
+            yield
+        except ScanError as error:
+            raise ScanError(with_suspects(str(error), self.measures.values())) from error
 
 
 @dataclass(frozen=True)
@@ -110,10 +120,12 @@ def classify(
     settings = resolve_config({**(config or {}), "methods": [method]}, Path.cwd())
     images = {"T1w": t1w, "T2w": t2w, "PDw": pdw, "FLAIR": flair, "mask": mask}
     images["lesion_mask"] = lesion_mask
-    scan = prepare_brain({r: image for r, image in images.items() if image is not None}, settings)
-    found = classify_brain(scan.brain, method, settings, scan.report)
+    given, report = {role: image for role, image in images.items() if image is not None}, Report()
+    with report.explaining():
+        scan = prepare_brain(given, settings, report)
+        found = classify_brain(scan.brain, method, settings, report)
     found = with_csf_to_skull(found, scan.outlines.extent)
-    native, cavity, report = scan.native, scan.outlines.cavity, scan.report
+    native, cavity = scan.native, scan.outlines.cavity
     quality = assess_quality(
         scan.brain,
         found,
@@ -140,25 +152,24 @@ def classify(
         lesion_ml=None if lesions is None else int(lesions.sum()) * native.mask.voxel_ml,
         intracranial=None if cavity is None else as_image(cavity.astype(np.uint8)),
         tiv_ml=None if cavity is None else int(cavity.sum()) * native.mask.voxel_ml,
+        quality_score=quality.score,
+        unchecked=quality.unchecked,
     )
 
 
-def prepare_brain(images: Mapping[str, SpatialImage | Volume], config: Config) -> Prepared:
+def prepare_brain(
+    images: Mapping[str, SpatialImage | Volume], config: Config, report: Report | None = None
+) -> Prepared:
     """The stages before correction, on images by role: T1w, other contrasts, masks."""
-    report, atlas = Report(), kept_atlas(config["atlas"])
+    report, atlas = report or Report(), kept_atlas(config["atlas"])
     measures = report.measures
 
     def read(role: str) -> Volume:
         image = images[role]
         return image if isinstance(image, Volume) else volume_of(image, role)
 
-    def conformed(volume: Volume, role: str) -> tuple[Volume, Measures]:
-        repairs: list[str] = []
-        with naming(role):
-            return conform(volume, repairs), {"warnings": [f"{role}: {text}" for text in repairs]}
-
     t1w = read("T1w")
-    head, measures["conform"] = conformed(t1w, "T1w")
+    head, measures["conform"] = conform_scan(t1w, "T1w")
     start, measures["strip"] = None, {}
     if "mask" in images:
         mask = mask_on_grid(read("mask"), head)
@@ -174,10 +185,10 @@ def prepare_brain(images: Mapping[str, SpatialImage | Volume], config: Config) -
     others = {}
     for role in (role for role in OTHER_CONTRASTS if role in images):
         with report.optional(f"align-{role}"):
-            moving, repairs = conformed(read(role), role)
+            moving, read_as = conform_scan(read(role), role)
             with naming(role):
                 others[role] = align_contrast(moving, head, mask, AlignSettings(**config["align"]))
-            measures[f"align-{role}"] = others[role].measures | repairs
+            measures[f"align-{role}"] = others[role].measures | {"warnings": read_as["warnings"]}
     native = NativeGrid(head.with_data(mask), t1w.affine)
     box = brain_box(native.mask)
     t1 = head.cropped(box)
@@ -222,7 +233,9 @@ def classify_brain(
 def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Classification:
     """The default method's stages after the correction."""
     ranges = find_ranges(brain, MatchSettings(**config["match"]))
-    training = draw_training_set(brain, ranges, SampleSettings(**config["sample"]), config["seed"])
+    training = draw_training_set(
+        brain, ranges, SampleSettings(**config["sample"]), config["seed"], 1
+    )
     votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]))
     final = refine(brain, votes, RefineSettings(**config["refine"]))
     measures |= {"sample": training.measures, "knn": votes.measures, "refine": final.measures}

@@ -1,13 +1,12 @@
 """Measures of what spoilt a scan before it came here. They rest on the image, not on its labels."""
 
 import numpy as np
-from scipy import ndimage
 
 from tissueflow._algorithms.image.coarse import blurred, coarsened, local_mean
 from tissueflow._algorithms.image.coverage import covered
+from tissueflow._algorithms.image.dilate import dilated
 from tissueflow._algorithms.image.volume import Volume
 
-PLATEAU = 0.999  # of the brightest voxel: resampling leaves a clipped plateau a little uneven
 SURE_WM, POSSIBLE_WM = 0.7, 0.5
 COARSE_MM = 2.0
 
@@ -24,11 +23,6 @@ CLEAR_OF_FAT_MM = 8.0
 ARTERIES_BELOW_MM = 10.0  # under the brain's centre, where inflow alone makes them bright
 
 
-def clipped_pct(t1w: np.ndarray) -> float:
-    """The share of the brain's (N,) voxels that hold its highest value."""
-    return float(100 * np.mean(t1w >= PLATEAU * t1w.max()))
-
-
 def ghosting_pct(head: Volume, mask: np.ndarray, white: float) -> float:
     """Signal that motion has smeared into the air, in % of the WM level `white`.
 
@@ -37,12 +31,12 @@ def ghosting_pct(head: Volume, mask: np.ndarray, white: float) -> float:
     add in a magnitude image. Only the upper half counts, since eyes, jaw and blood always move.
     NaN where the air was cropped away or set to zero.
     """
-    small = coarsened(head, COARSE_MM)
-    brain = coarsened(head.with_data(mask), COARSE_MM).data > 0.5
+    upper = slice(0, None), slice(0, None), slice(_middle_slice(mask), None)
+    small = coarsened(head.cropped(upper), COARSE_MM)
+    brain = coarsened(head.with_data(mask).cropped(upper), COARSE_MM).data > 0.5
     solid = covered(small.with_data(blurred(small, COARSE_MM) > SCALP * white))
-    near = _grown(solid, CLEAR_OF_SCALP_MM, small) | _grown(brain, CLEAR_OF_BRAIN_MM, small)
-    air = covered(small) & ~near
-    air[:, :, : _middle_slice(brain)] = False
+    air = covered(small) & ~dilated(solid, small.spacing, CLEAR_OF_SCALP_MM)
+    air &= ~dilated(brain, small.spacing, CLEAR_OF_BRAIN_MM)
     sides = [small.data[air & brain.any(axis, keepdims=True)] for axis in range(3)]
     levels = [np.median(side) / white for side in sides if side.size * small.voxel_ml > MIN_AIR_ML]
     return 100 * float(np.sqrt(max(levels) ** 2 - min(levels) ** 2)) if len(levels) > 1 else np.nan
@@ -64,15 +58,10 @@ def enhancing_ml(t1w: Volume, mask: np.ndarray, wm_prior: np.ndarray) -> float:
         limit = limit.take(np.arange(t1w.shape[axis]) // step, axis)
     bright = (t1w.data > limit) & (wm_prior < POSSIBLE_WM) & mask
     bright[:, :, : max(0, _middle_slice(mask) - round(ARTERIES_BELOW_MM / t1w.spacing[2]))] = False
-    deep = ~_grown(~mask[some], CLEAR_OF_FAT_MM, sample)
+    deep = ~dilated(~mask[some], sample.spacing, CLEAR_OF_FAT_MM)
     return np.count_nonzero(deep[tuple((np.argwhere(bright) // steps).T)]) * t1w.voxel_ml
 
 
 def _middle_slice(mask: np.ndarray) -> int:
-    areas = np.cumsum(mask.sum((0, 1)))
+    areas = np.cumsum(mask[::2, ::2].sum((0, 1)))
     return int(np.searchsorted(areas, areas[-1] / 2))
-
-
-def _grown(mask: np.ndarray, mm: float, grid: Volume) -> np.ndarray:
-    """By a box, which reaches `mm` along the axes and further between them."""
-    return ndimage.maximum_filter(mask, 2 * np.rint(mm / grid.spacing).astype(int) + 1)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from tissueflow._algorithms.brain import Measures
+from tissueflow._algorithms.image.clipping import clipping
 from tissueflow._algorithms.tissue import Tissue
 
 MIN_CLASS_ORDER = 0.02
@@ -15,6 +16,7 @@ FAINT_GHOSTS_PCT = 3.5
 # Wide enough for children and for severe atrophy.
 PLAUSIBLE_PCT = {Tissue.GM: (25, 75), Tissue.WM: (12, 60), Tissue.CSF: (0.5, 55)}
 MASK_FIX = "look at it in the report, and give a better one in the sheet's `mask` column"
+SCANNER_FIX = "use a repeat scan if there is one, and tell the site"
 
 Values = Mapping[str, float]
 
@@ -33,6 +35,9 @@ class QualitySettings:
     max_enhancing_ml: float
     max_voxel_mm: float
     max_flat_cut_cm2: float
+    max_stripes_pct: float
+    max_zipper_pct: float
+    max_ripples_pct: float
 
 
 def share_name(tissue: Tissue) -> str:
@@ -48,7 +53,7 @@ def raise_flags(
     `values` are NaN where they were not measured. `contrast_agent` is what declares one, if any.
     """
     declared = [_enhanced(contrast_agent)] if contrast_agent else []
-    certain = [*declared, *_clipping_flags(values, limits)]
+    certain = [*declared, *_scanner_flags(values, limits)]
     if strange := list(_identity_flags(values, limits, is_contrast_spoilt=bool(certain))):
         return [*certain, *strange, *_contrast_flags(stages)]
     spoilt = certain or list(_enhancement_flags(values, limits))
@@ -61,12 +66,19 @@ def raise_flags(
     return [*flags, *_contrast_flags(stages), *doubts]
 
 
-def _clipping_flags(values: Values, limits: QualitySettings) -> Iterator[str]:
+def _scanner_flags(values: Values, limits: QualitySettings) -> Iterator[str]:
+    """Faults that nothing else mimics, but that can pass for others."""
     if values["clipped_pct"] > limits.max_clipped_pct:
+        yield clipping(values["clipped_pct"], "brain")
+    if values["stripes_pct"] > limits.max_stripes_pct:
         yield (
-            f"the T1w's intensities are clipped at the top ({values['clipped_pct']:.0f}% of the "
-            "brain is saturated), so the border of grey and white matter is misplaced; export it "
-            "again with its full range, without a display window"
+            f"stripes run through the T1w ({values['stripes_pct']:.0f}% of white matter's signal), "
+            f"as from a spike in the raw data, so grey and white matter are mixed up; {SCANNER_FIX}"
+        )
+    if values["zipper_pct"] > limits.max_zipper_pct:
+        yield (
+            f"a noisy plane crosses the T1w ({values['zipper_pct']:.0f}% of white matter's "
+            f"signal), a zipper from radio interference, so its labels are wrong; {SCANNER_FIX}"
         )
 
 
@@ -87,6 +99,12 @@ def _enhanced(evidence: str) -> str:
 def _acquisition_flags(values: Values, limits: QualitySettings) -> Iterator[str]:
     if values["ghosting_pct"] > limits.max_ghosting_pct:
         yield _ghosts(values)
+    elif values["ripples_pct"] > limits.max_ripples_pct:
+        yield (
+            f"ripples run along the skull inside the brain ({values['ripples_pct']:.1f}% of white "
+            "matter's signal), as after motion, which also blurs the cortex; look at them in the "
+            "report, and use a repeat scan if there is one"
+        )
     if values["voxel_mm"] > limits.max_voxel_mm:
         yield (
             f"the T1w's slices are {values['voxel_mm']:.3g} mm thick, too coarse to tell the "

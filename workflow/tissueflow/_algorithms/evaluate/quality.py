@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Classification, Measures
-from tissueflow._algorithms.evaluate.artefacts import clipped_pct, enhancing_ml, ghosting_pct
+from tissueflow._algorithms.evaluate.artefacts import enhancing_ml, ghosting_pct
 from tissueflow._algorithms.evaluate.flags import (
     QualitySettings,
     mild_faults,
@@ -14,20 +14,29 @@ from tissueflow._algorithms.evaluate.flags import (
     share_name,
 )
 from tissueflow._algorithms.evaluate.flat_cut import flat_cut_cm2
+from tissueflow._algorithms.evaluate.grade import quality_score
+from tissueflow._algorithms.evaluate.patterns import ripples_pct, stripes_pct, zipper_pct
 from tissueflow._algorithms.evaluate.quality_measures import QUALITY_MEASURES
-from tissueflow._algorithms.image.coarse import coarsened
+from tissueflow._algorithms.image.clipping import clipped_pct
 from tissueflow._algorithms.image.coverage import is_stripped
+from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 
 EXPECTED_PRIOR, UNEXPECTED_PRIOR = 0.7, 0.05
 SHELL_GRID_MM = 4.0
+ENOUGH_VOXELS = 50_000  # for a median
 # Tools and templates differ this much in where they put one head. Few heads are this large.
 SAME_SCALE, SAME_TURN_DEG, SAME_PLACE_MM = 0.04, 3.0, 6.0
 IN_TEMPLATE_SPACE = (
     "the T1w seems to be in template space (MNI) already, as it has the atlas's size and position, "
     "so its volumes are not the person's own; give the scan as it was acquired"
 )
+UNCHECKED = {  # by the measure that is missing
+    "ghosting_pct": "ghosts: the air around the head is cropped or blank",
+    "ripples_pct": "ripples: the voxels are too coarse, or the brain too small",
+    "enhancing_ml": "contrast agent: the mask holds no white matter to compare with",
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,8 @@ class Quality:
     measures: dict[str, float]  # those of QUALITY_MEASURES that this scan and method allow
     flags: list[str]
     warnings: list[str]
+    score: float  # from 0 to 100
+    unchecked: list[str]  # each as "check: why"
 
 
 def assess_quality(
@@ -53,11 +64,29 @@ def assess_quality(
     stages: dict[str, Measures],
     settings: QualitySettings,
 ) -> Quality:
-    """`brain` is uncorrected; `stages` holds the earlier stages' measures by job name."""
+    """Measure a scan and its labels, and say what is in doubt.
+
+    Parameters
+    ----------
+    brain : Brain
+        Uncorrected, with (C, X, Y, Z) images.
+    classification : Classification
+        On the brain's grid.
+    whole : WholeScan
+    stages : dict
+        The earlier stages' measures by job name; at least those of `normalize`.
+    settings : QualitySettings
+
+    Returns
+    -------
+    Quality
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = _reported(stages) | _intensities(brain, classification)
+        raw, bias = brain.images[0], classification.bias
+        t1w = whole.head.with_data(raw if bias is None else raw / bias[0])
+        found = _reported(stages) | _intensities(t1w.data, brain, classification)
         found |= _anatomy(brain, classification.labels, whole.head.voxel_ml)
-        found |= _artefacts(brain, classification, whole)
+        found |= _artefacts(t1w, brain, classification.labels, whole)
     values = defaultdict(lambda: np.nan, found)  # what was not measured crosses no limit
     agent = whole.contrast_agent or stages.get("conform", {}).get("contrast_agent", "")
     known = (name for name in QUALITY_MEASURES if np.isfinite(values[name]))
@@ -66,6 +95,11 @@ def assess_quality(
         {name: float(values[name]) for name in known},
         raise_flags(values, stages, agent, settings),
         [*moved, *mild_faults(values, settings)],
+        quality_score(values, settings),
+        [
+            *(text for name, text in UNCHECKED.items() if np.isnan(values[name])),
+            *(text for measures in stages.values() for text in measures.get("unchecked", ())),
+        ],
     )
 
 
@@ -77,25 +111,38 @@ def _is_in_template_space(fit: Measures) -> bool:
     )
 
 
-def _artefacts(brain: Brain, result: Classification, whole: WholeScan) -> dict[str, float]:
-    raw = brain.images[0]
-    t1w = whole.head.with_data(raw if result.bias is None else raw / result.bias[0])
-    expected = brain.mask & (brain.priors[Tissue.WM] > EXPECTED_PRIOR)
-    found = {"voxel_mm": brain.spacing.max(), "clipped_pct": clipped_pct(raw[brain.mask])}
-    if expected.any():
-        found["enhancing_ml"] = enhancing_ml(t1w, brain.mask, brain.priors[Tissue.WM])
-        found["ghosting_pct"] = ghosting_pct(whole.head, whole.mask, np.median(raw[expected]))
-    head, mask = (coarsened(v, SHELL_GRID_MM) for v in (whole.head, t1w.with_data(whole.mask)))
-    if is_stripped(head, mask.data):  # else the scalp shows where the image ends
-        white = brain.mask & _as_bright_as_wm(t1w.data, result.labels)
-        found["flat_cut_cm2"] = flat_cut_cm2(t1w.with_data(result.labels > 0), white)
+def _artefacts(t1w: Volume, brain: Brain, labels: np.ndarray, whole: WholeScan) -> dict[str, float]:
+    raw, mask = brain.images[0], brain.mask
+    found = {"voxel_mm": brain.spacing.max(), "clipped_pct": clipped_pct(raw[mask])}
+    grey, white = (_median(t1w.data, _expected(brain, t)) for t in (Tissue.GM, Tissue.WM))
+    if white > 0:
+        relative = t1w.with_data(t1w.data / np.float32(white))
+        found |= {
+            "class_order": 1 - grey / white,
+            "enhancing_ml": enhancing_ml(t1w, mask, brain.priors[Tissue.WM]),
+            "ghosting_pct": ghosting_pct(
+                whole.head, whole.mask, _median(raw, _expected(brain, Tissue.WM))
+            ),
+            "ripples_pct": ripples_pct(relative, mask, min(grey / white, 1)),
+            "stripes_pct": stripes_pct(relative),
+            "zipper_pct": zipper_pct(relative, mask),
+        }
+    shell = Lattice(whole.mask, brain.spacing, SHELL_GRID_MM)
+    head = Volume(shell.of(whole.head.data), whole.head.affine @ np.diag([*shell.steps, 1]))
+    if is_stripped(head, shell.inside):  # else the scalp shows where the image ends
+        # By signal alone, since a method may hold that the brain's surface is no place for WM.
+        middle = np.mean([_median(t1w.data, labels == t) for t in (Tissue.GM, Tissue.WM)])
+        found["flat_cut_cm2"] = flat_cut_cm2(t1w.with_data(labels > 0), mask & (t1w.data > middle))
     return found
 
 
-def _as_bright_as_wm(t1w: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """By signal alone, since a method may hold that the brain's surface is no place for WM."""
-    tissues = [t1w[labels == tissue] for tissue in (Tissue.GM, Tissue.WM)]
-    return t1w > np.mean([np.median(each) if each.size else np.inf for each in tissues])
+def _expected(brain: Brain, tissue: Tissue) -> np.ndarray:
+    return brain.mask & (brain.priors[tissue] > EXPECTED_PRIOR)
+
+
+def _median(image: np.ndarray, region: np.ndarray) -> float:
+    values = image[region]
+    return float(np.median(values[:: values.size // ENOUGH_VOXELS + 1])) if values.size else np.nan
 
 
 def _reported(stages: dict[str, Measures]) -> dict[str, float]:
@@ -110,20 +157,12 @@ def _reported(stages: dict[str, Measures]) -> dict[str, float]:
     }
 
 
-def _intensities(brain: Brain, classification: Classification) -> dict[str, float]:
+def _intensities(t1w: np.ndarray, brain: Brain, result: Classification) -> dict[str, float]:
     found = {}
-    t1w = brain.images[0][brain.mask]
-    if classification.bias is not None:
-        field = classification.bias[0][brain.mask]
+    if result.bias is not None:
+        field = result.bias[0][brain.mask]
         found["bias_range_pct"] = 100 * np.ptp(field) / field.mean()
-        t1w = t1w / field
-    grey, white = (
-        t1w[brain.priors[t][brain.mask] > EXPECTED_PRIOR] for t in (Tissue.GM, Tissue.WM)
-    )
-    if grey.size and white.size:
-        found["class_order"] = 1 - np.median(grey) / np.median(white)
-    labels = classification.labels[brain.mask]
-    grey, white = t1w[labels == Tissue.GM], t1w[labels == Tissue.WM]
+    grey, white = (t1w[brain.mask & (result.labels == t)] for t in (Tissue.GM, Tissue.WM))
     if grey.size and white.size:
         contrast, spreads = white.mean() - grey.mean(), (white.std(), grey.std())
         found |= {"cnr": contrast / np.hypot(*spreads), "cjv": sum(spreads) / abs(contrast)}
@@ -131,16 +170,16 @@ def _intensities(brain: Brain, classification: Classification) -> dict[str, floa
 
 
 def _anatomy(brain: Brain, labels: np.ndarray, voxel_ml: float) -> dict[str, float]:
-    counts = {tissue: np.sum(labels == tissue) for tissue in BRAIN_TISSUES}
-    white = labels == Tissue.WM
+    counts = {tissue: np.count_nonzero(labels == tissue) for tissue in BRAIN_TISSUES}
+    white, total = labels == Tissue.WM, sum(counts.values())
     stray = white & (brain.priors[Tissue.WM] < UNEXPECTED_PRIOR)
     expected = brain.priors[Tissue.GM] + brain.priors[Tissue.WM]
     return {
         **dict.fromkeys(("mask_ml", "brain_ml"), np.count_nonzero(brain.mask) * voxel_ml),
-        "unmasked_pct": 100 * expected[~brain.mask].sum() / expected.sum(),
+        "unmasked_pct": 100 * (1 - (expected * brain.mask).sum() / expected.sum()),
         "exposed_wm_pct": 100 * _surface(white, brain) / _surface(brain.mask, brain),
-        "stray_wm_pct": 100 * stray.sum() / counts[Tissue.WM],
-        **{share_name(t): 100 * count / sum(counts.values()) for t, count in counts.items()},
+        "stray_wm_pct": 100 * np.divide(np.count_nonzero(stray), counts[Tissue.WM]),
+        **{share_name(t): 100 * np.divide(count, total) for t, count in counts.items()},
     }
 
 

@@ -65,6 +65,20 @@ QUALITY_MEASURES: dict[str, tuple[str, str]] = {
         "against WM. Unknown where the air is cropped or zero. Lower is better.",
         "%",
     ),
+    "ripples_pct": (
+        "Amplitude of short waves that run along the skull inside the brain, as after motion, "
+        "against WM. Lower is better.",
+        "%",
+    ),
+    "stripes_pct": (
+        "Amplitude of the strongest plane wave in the brain, against WM. Lower is better.",
+        "%",
+    ),
+    "zipper_pct": (
+        "Noise of the noisiest plane beyond that of the planes nearby, against WM. "
+        "Lower is better.",
+        "%",
+    ),
     "enhancing_ml": (
         "Volume that is 1.2 times as bright as the WM nearby, deep in the upper brain, where the "
         "atlas expects no WM. Lower is better.",
