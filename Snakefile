@@ -17,6 +17,7 @@ include: "rules/classify.smk"
 include: "rules/results.smk"
 include: "rules/template_space.smk"
 include: "rules/publish.smk"
+include: "rules/longitudinal.smk"
 include: "rules/cohort.smk"
 
 

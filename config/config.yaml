@@ -143,6 +143,16 @@ lesions:
   # A scan is flagged if its T1w alone shows more lesions than this. A number, at least 0.
   max_t1w_only_ml: 5
 
+# Change over time, from each person's scans registered together.
+longitudinal:
+  # Write change.tsv, and each person's template and maps. Turning it on reruns no scan.
+  enabled: false
+  # Take any change in the skull's size for the scanner's error. Turn it off for children.
+  skull_scale: true
+  # Aligned scans that correlate less are flagged as two heads, and are not compared. A number, at
+  # least 0, at most 1.
+  min_likeness: 0.7
+
 # Range matching, which puts all contrasts on one scale.
 match:
   # Percent of the brain's voxels left out at each end of the T1w range. A number, at least 0, at

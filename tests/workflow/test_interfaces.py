@@ -16,7 +16,7 @@ from tissueflow import ScanError, interfaces
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.intermediates import read_notes, read_stored, write_images
 from tissueflow._study.config import default_config
-from tissueflow._study.scan import FILE_ROLES
+from tissueflow._study.scan import FILE_ROLES, Scan
 from tissueflow._workflow.snakemake.graph import read_graph
 
 
@@ -86,10 +86,13 @@ def test_the_rules_and_the_interfaces_fit_each_other():
     config = default_config() | {"methods": ["knn", "mixture", "emmrf", "pvgrad", "mmtpm"]}
     config["template_space"] = config["template_space"] | {"enabled": True}
     *jobs, _ = read_graph(config).jobs(frozenset(FILE_ROLES) - {"mask", "lesion_mask"})
+    config["longitudinal"] = config["longitudinal"] | {"enabled": True}
+    scans = [Scan("a", dict.fromkeys(FILE_ROLES), session) for session in "12"]
+    jobs += read_graph(config).person_jobs(scans)[:-1]
     assert {job.interface for job in jobs} == set(interfaces.__all__)
     for job in jobs:
         stage = getattr(interfaces, job.interface)()
-        fed = {*job.inputs, *job.given, *job.options, *job.of_scan}
+        fed = {*job.inputs, *job.given, *job.options, *job.of_scan, *job.each}
         assert set(stage.inputs.traits(mandatory=True)) <= fed <= set(stage.inputs.get()), job.name
         assert set(job.outputs) <= set(stage.output_spec().get()), job.name
         assert job.outputs["measures_file"] == f"{job.name}.json"

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tissueflow._cohort.ages import read_capped_ages
+from tissueflow._cohort.change.tables import change_over_time
 from tissueflow._cohort.columns import Column, data_dictionary
 from tissueflow._cohort.design import HarmonizeSettings
 from tissueflow._cohort.harmonize import harmonize
@@ -47,6 +48,12 @@ def write_cohort(out: Path, outcomes: list[ScanOutcome], config: dict[str, Any])
         "notes": notes,
         "methodsSection": methods_section(provenance),
     }
+    if config.get("longitudinal", {}).get("enabled"):
+        change = change_over_time(table, config)
+        for name, (columns, rows) in change.tables.items():
+            _write_table(out / name, columns, rows)
+        study |= {"change": change.page}
+        notes += change.notes
     write_text(out / "report.html", render_page(study | page_data(table, effects, ratings)))
     return notes
 

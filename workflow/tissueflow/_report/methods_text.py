@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tissueflow._methods import CLASSIFIERS, KNN, MIXTURES_PER_NEIGHBOUR
+from tissueflow._report.change_text import change_sentences
 from tissueflow._report.references import REFERENCES
 
 _MOST_TAUS = 3
@@ -82,6 +83,8 @@ def _sentences(done: Provenance) -> Iterator[str]:
         yield describe(done) if describe else f"The {method} classifier labelled each voxel."
     if done.jobs.get("warp"):
         yield from _template_space(config["template_space"])
+    if config["longitudinal"]["enabled"]:
+        yield change_sentences(config["longitudinal"])
     if regions := config["regions"]["image"]:
         yield f"Regional volumes were measured with the template-space labels {Path(regions).name}."
     if done.harmonized:

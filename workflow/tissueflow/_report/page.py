@@ -7,12 +7,12 @@ from typing import Any
 
 from tissueflow._report import palette
 
-_STYLES = ("page", "controls", "overview", "table", "plots", "viewer")
+_STYLES = ("page", "controls", "overview", "table", "plots", "viewer", "change")
 # The scripts share one scope, in this order.
 _SCRIPTS = (
     *("dom", "cohort", "ratings", "plots"),
     *("overview", "table", "sites", "comparisons", "methods"),
-    *("stage", "details", "viewer", "main"),
+    *("stage", "details", "viewer", "change", "person", "main"),
 )
 
 

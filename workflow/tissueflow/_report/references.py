@@ -5,6 +5,10 @@ REFERENCES = {
         "Ashburner J (2000). Image segmentation. Chapter 5 of Computational neuroanatomy. PhD "
         "thesis, University College London."
     ),
+    "Ashburner and Ridgway, 2013": (
+        "Ashburner J, Ridgway GR (2013). Symmetric diffeomorphic modeling of longitudinal "
+        "structural MRI. Frontiers in Neuroscience 6, 197."
+    ),
     "Cocosco, 2002": (
         "Cocosco CA (2002). Automatic generation of training data for brain tissue classification "
         "from MRI. Master's thesis, McGill University."

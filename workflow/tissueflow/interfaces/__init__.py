@@ -37,6 +37,9 @@ _MODULES = {
     "FitWarp": "_warp",
     "WarpMaps": "_modulate",
     "MeasureRegions": "_regions",
+    "BuildPersonTemplate": "_person_template",
+    "MeasureChange": "_change",
+    "MapChange": "_change_maps",
 }
 __all__ = list(_MODULES)
 

@@ -10,7 +10,8 @@ const TABS = [
     needs: () => filledColumns("accuracy", DATA.rows).length,
   },
   { name: "agreement", view: agreementView, needs: () => agreementPoints().length },
-  { name: "sessions", view: sessionsView, needs: () => sessionChanges().length },
+  { name: "change", view: changeView, needs: () => PEOPLE.length },
+  { name: "sessions", view: sessionsView, needs: () => !PEOPLE.length && sessionChanges().length },
   { name: "methods", view: methodsView, needs: () => DATA.methodsSection.paragraph },
 ].filter((tab) => !tab.needs || tab.needs());
 

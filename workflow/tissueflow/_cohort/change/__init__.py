@@ -1,0 +1,1 @@
+"""Change over time: its tables, and what the report shows of it."""
