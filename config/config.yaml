@@ -30,6 +30,16 @@ align:
   # Estimate the head's movement between the scans; `false` trusts their headers.
   register: true
 
+# Subcortical structures, cortical regions and cortical thickness.
+anatomy:
+  # Write their images and regions.tsv. Turning it on reruns no earlier stage.
+  enabled: false
+  # Your own labels in the template's space, by FreeSurfer's numbers. They replace the structures
+  # that they have, and those from 1000 on replace the cortical regions. A path, or null.
+  atlas: null
+  # A TSV with the columns `index` and `name`, for the cortical regions of `atlas`. A path, or null.
+  names: null
+
 # The template and tissue maps. With every key `null`, the bundled ICBM152 2009a.
 atlas:
   # A T1w template, with or without its skull. It needs `gm` and `wm` too. A path, or null.

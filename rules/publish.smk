@@ -10,6 +10,7 @@ rule publish:
         compared=branch(len(CHOSEN) > 1, rules.compare.output.measures_file),
         modulated=branch(WARPED, rules.modulate.output.measures_file),
         regional=branch(WARPED, per_method(rules.regions.output.measures_file)),
+        anatomy=branch(ANATOMY, rules.warp_thickness.output.measures_file),
     output:
         dseg=bids("dseg.nii.gz"),
         gm=bids("label-GM_probseg.nii.gz"),

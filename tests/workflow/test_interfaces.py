@@ -85,6 +85,7 @@ def test_traits_refuse_what_the_config_refuses():
 def test_the_rules_and_the_interfaces_fit_each_other():
     config = default_config() | {"methods": ["knn", "mixture", "emmrf", "pvgrad", "mmtpm"]}
     config["template_space"] = config["template_space"] | {"enabled": True}
+    config["anatomy"] = config["anatomy"] | {"enabled": True}
     *jobs, _ = read_graph(config).jobs(frozenset(FILE_ROLES) - {"mask", "lesion_mask"})
     config["longitudinal"] = config["longitudinal"] | {"enabled": True}
     scans = [Scan("a", dict.fromkeys(FILE_ROLES), session) for session in "12"]

@@ -27,6 +27,7 @@ SITES = (
     Site("south", (2.0, 2.0, 2.0), ("T1w",), noise_pct=6, bias_pct=30),
 )
 SHEET = "study.tsv"
+SETTINGS = {"anatomy": {"enabled": True}}  # under the user's own
 AGES = (25, 50, 75)
 COLUMNS = ("subject", "site", "age", "T1w", "T2w", "reference")
 

@@ -219,7 +219,7 @@ def _add_regions(rows: list[Row]) -> list[Column]:
 
 def _by_region(row: Row) -> dict[str, Any]:
     """Through the warp if one was asked for, and then never through the affine in its place."""
-    stage = "regions" if "warp" in row.outcome.jobs else "export"
+    stage = "regions" if f"regions-{row.method}" in row.outcome.jobs else "export"
     return row.outcome.measures(f"{stage}-{row.method}")
 
 

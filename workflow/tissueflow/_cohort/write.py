@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tissueflow._cohort.ages import read_capped_ages
+from tissueflow._cohort.anatomy.tables import write_anatomy
 from tissueflow._cohort.change.tables import change_over_time
 from tissueflow._cohort.columns import Column, data_dictionary
 from tissueflow._cohort.design import HarmonizeSettings
@@ -36,6 +37,9 @@ def write_cohort(out: Path, outcomes: list[ScanOutcome], config: dict[str, Any])
     mark_outliers(table)
     notes += harmonize(table, settings)
     effects, effect_notes = site_effects(table, settings)
+    anatomy = write_anatomy(out, table.by_method().get(config["methods"][0], []), settings)
+    effects += anatomy.effects
+    notes += anatomy.notes
     provenance = gather_provenance(table, config)
     notes += effect_notes + add_covariates(table)
 
@@ -46,6 +50,7 @@ def write_cohort(out: Path, outcomes: list[ScanOutcome], config: dict[str, Any])
         "methods": config["methods"],
         "pending": sum(outcome.state == "pending" for outcome in outcomes),
         "notes": notes,
+        "anatomy": anatomy.page,
         "methodsSection": methods_section(provenance),
     }
     if config.get("longitudinal", {}).get("enabled"):

@@ -10,14 +10,14 @@ from tissueflow._errors import ScanError
 from tissueflow._files.images import read_image
 
 
-def read_regions(image: Path, table: Path | None) -> tuple[Volume, dict[int, str]]:
+def read_regions(
+    image: Path, table: Path | None, key: str = "regions.image"
+) -> tuple[Volume, dict[int, str]]:
     """Every value but 0 is a region; one that the table leaves out is named by its number."""
     regions = read_image(image)
     values = np.unique(regions.data)
     if not np.allclose(values, np.rint(values), rtol=0, atol=0.01):
-        raise ScanError(
-            f"{image}: its values are not whole numbers. Give a label image as regions.image."
-        )
+        raise ScanError(f"{image}: its values are not whole numbers. Give a label image as {key}.")
     known = _read_names(table) if table else {}
     numbers = np.rint(values).astype(int).tolist()
     names = {number: known.get(number, str(number)) for number in numbers if number}

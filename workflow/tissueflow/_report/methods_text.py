@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tissueflow._methods import CLASSIFIERS, KNN, MIXTURES_PER_NEIGHBOUR
+from tissueflow._report.anatomy_text import anatomy_sentences
 from tissueflow._report.change_text import change_sentences
 from tissueflow._report.references import REFERENCES
 
@@ -81,10 +82,12 @@ def _sentences(done: Provenance) -> Iterator[str]:
     for method in done.methods:
         describe = _DESCRIPTIONS.get(method)
         yield describe(done) if describe else f"The {method} classifier labelled each voxel."
-    if done.jobs.get("warp"):
+    if done.jobs.get("modulate"):
         yield from _template_space(config["template_space"])
     if config["longitudinal"]["enabled"]:
         yield change_sentences(config["longitudinal"])
+    if done.jobs.get("parcellate"):
+        yield anatomy_sentences(config["anatomy"])
     if regions := config["regions"]["image"]:
         yield f"Regional volumes were measured with the template-space labels {Path(regions).name}."
     if done.harmonized:

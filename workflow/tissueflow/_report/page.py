@@ -7,11 +7,11 @@ from typing import Any
 
 from tissueflow._report import palette
 
-_STYLES = ("page", "controls", "overview", "table", "plots", "viewer", "change")
+_STYLES = ("page", "controls", "overview", "table", "plots", "viewer", "anatomy", "change")
 # The scripts share one scope, in this order.
 _SCRIPTS = (
     *("dom", "cohort", "ratings", "plots"),
-    *("overview", "table", "sites", "comparisons", "methods"),
+    *("overview", "table", "sites", "comparisons", "anatomy", "methods"),
     *("stage", "details", "viewer", "change", "person", "main"),
 )
 

@@ -13,6 +13,11 @@ REFERENCES = {
         "Cocosco CA (2002). Automatic generation of training data for brain tissue classification "
         "from MRI. Master's thesis, McGill University."
     ),
+    "Desikan et al., 2006": (
+        "Desikan RS, Ségonne F, Fischl B, et al. (2006). An automated labeling system for "
+        "subdividing the human cerebral cortex on MRI scans into gyral based regions of interest. "
+        "NeuroImage 31(3), 968-980."
+    ),
     "Fisch et al., 2024": (
         "Fisch L, Zumdick S, Barkhau C, et al. (2024). deepbet: Fast brain extraction of "
         "T1-weighted MRI using convolutional neural networks. Computers in Biology and Medicine "

@@ -40,6 +40,10 @@ _MODULES = {
     "BuildPersonTemplate": "_person_template",
     "MeasureChange": "_change",
     "MapChange": "_change_maps",
+    "FitLabelAtlas": "_label_atlas",
+    "Parcellate": "_parcellate",
+    "MeasureThickness": "_thickness",
+    "WarpThickness": "_warp_thickness",
 }
 __all__ = list(_MODULES)
 

@@ -1,15 +1,19 @@
 import numpy as np
 
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.template_space.maps import holding, output_grid, smoothed, warp_maps
+from tissueflow._algorithms.template_space.maps import holding, smoothed, warp_maps
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
-from tissueflow._files.intermediates import read_grid
 from tissueflow._files.nifti import write_nifti
 from tissueflow._files.rounding import as_counts
 from tissueflow.interfaces._base import Stage, StageOutputs, file
-from tissueflow.interfaces._prepared_atlas import bundled_atlas
 from tissueflow.interfaces._settings import with_settings
-from tissueflow.interfaces._warped import WarpedInputs, load_maps, load_volumes, load_warp
+from tissueflow.interfaces._warped import (
+    WarpedInputs,
+    load_maps,
+    load_volumes,
+    load_warp,
+    template_grid,
+)
 
 LEVELS = 4095
 PROBABILITY_STEP = float(np.nextafter(np.float32(1 / LEVELS), 0))  # so that none reads above 1
@@ -40,14 +44,14 @@ class WarpMaps(Stage):
             load_maps(inputs.gm_file, inputs.wm_file, inputs.csf_file),
             load_volumes(inputs),
         )
-        grid = output_grid(*self._template_grid(), inputs.voxel_mm)
+        grid, space = template_grid(inputs.template_file, inputs.voxel_mm)
         found = warp_maps(maps, load_warp(inputs), *grid)
         measures: Measures = {"kept": {}, "flags": []}
         for index, tissue in enumerate(BRAIN_TISSUES):
             name, stem = tissue.name.lower(), f"space-template_label-{tissue.name}"
             counts = np.rint(LEVELS * found.plain.data[index]).astype(np.int16)
             path = self._out(f"warped_{name}_file", f"{stem}_probseg.nii.gz")
-            write_nifti(path, found.plain.with_data(counts), PROBABILITY_STEP)
+            write_nifti(path, found.plain.with_data(counts), PROBABILITY_STEP, space)
             own = float(maps.data[index].sum(dtype=np.float64)) * maps.voxel_ml
             if tissue == Tissue.CSF:
                 continue
@@ -62,11 +66,5 @@ class WarpMaps(Stage):
             )
             counts, step = as_counts(image.data, np.iinfo(np.int16).max)
             path = self._out(f"modulated_{name}_file", f"{stem}_desc-modulated_probseg.nii.gz")
-            write_nifti(path, image.with_data(counts.astype(np.int16)), float(step))
+            write_nifti(path, image.with_data(counts.astype(np.int16)), float(step), space)
         return measures
-
-    def _template_grid(self) -> tuple[tuple[int, ...], np.ndarray]:
-        if self.inputs.template_file:
-            return read_grid(self.inputs.template_file)
-        template = bundled_atlas().template
-        return template.shape, template.affine

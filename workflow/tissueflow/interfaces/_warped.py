@@ -7,20 +7,27 @@ import numpy as np
 from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.template_space.itk import warp_of
+from tissueflow._algorithms.template_space.maps import output_grid
 from tissueflow._algorithms.template_space.warp import Warp
 from tissueflow._errors import ScanError
-from tissueflow._files.intermediates import read_stored
+from tissueflow._files.images import space_of
+from tissueflow._files.intermediates import read_grid, read_stored
+from tissueflow._files.nifti import Space
 from tissueflow._files.store import read_json
 from tissueflow._files.transforms import read_composite
 from tissueflow.interfaces._base import StageInputs, file, needed
+from tissueflow.interfaces._prepared_atlas import bundled_atlas
 
 
-class WarpedInputs(StageInputs):
+class WarpInputs(StageInputs):
+    to_template_file = needed(desc="from FitWarp")
+    to_scan_file = needed(desc="from FitWarp")
+
+
+class WarpedInputs(WarpInputs):
     gm_file = needed(desc="grey matter probability, from Export or your own")
     wm_file = needed(desc="white matter probability, on the same grid")
     csf_file = needed(desc="CSF probability, on the same grid")
-    to_template_file = needed(desc="from FitWarp")
-    to_scan_file = needed(desc="from FitWarp")
     volumes_file = file(desc="Export's measures; without it, a volume is the sum of its map")
 
 
@@ -43,7 +50,7 @@ def load_maps(*paths: str) -> Volume:
     return stack
 
 
-def load_warp(inputs: WarpedInputs) -> Warp:
+def load_warp(inputs: WarpInputs) -> Warp:
     paths = inputs.to_template_file, inputs.to_scan_file
     try:
         return warp_of(*(read_composite(Path(path)) for path in paths))
@@ -56,3 +63,13 @@ def load_warp(inputs: WarpedInputs) -> Warp:
 
 def load_volumes(inputs: WarpedInputs) -> Measures:
     return read_json(Path(inputs.volumes_file))["measures"] if inputs.volumes_file else {}
+
+
+def template_grid(
+    template_file: str | None, voxel_mm: float
+) -> tuple[tuple[tuple[int, ...], np.ndarray], Space]:
+    """The shape and affine of the warped maps, and their space."""
+    if template_file:
+        return output_grid(*read_grid(template_file), voxel_mm), space_of(template_file)
+    template = bundled_atlas().template
+    return output_grid(template.shape, template.affine, voxel_mm), "mni"

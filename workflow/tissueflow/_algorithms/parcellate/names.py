@@ -1,9 +1,9 @@
 """Regions by the numbers and names of FreeSurfer 7."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 LEFT_AND_RIGHT = {
     "Thalamus": (10, 49),
@@ -88,7 +88,7 @@ def right_twin(name: str) -> str | None:
     return twin if twin != name else None
 
 
-def is_one_of(labels: np.ndarray, numbers: Sequence[int] | np.ndarray) -> np.ndarray:
+def is_one_of(labels: np.ndarray, numbers: ArrayLike) -> np.ndarray:
     """As `numpy.isin`, but quicker on a whole image."""
     table = np.zeros(LABELS, bool)
     table[np.ravel(numbers)] = True

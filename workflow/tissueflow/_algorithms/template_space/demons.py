@@ -102,11 +102,11 @@ def _improved(
         slopes = np.array(np.gradient((warped + fixed.data) / 2, axis=(1, 2, 3)))
         for plane in planes:  # what was not scanned must not pull
             slopes *= (np.tensordot(plane[:3], places, 1) + plane[3] - 1).clip(0, 1)
-        force = _filtered((slopes * (fixed.data - warped)).sum(1), step_kernels)
-        contrast = _filtered((slopes**2).sum((0, 1))[None], step_kernels)
+        force = filtered((slopes * (fixed.data - warped)).sum(1), step_kernels)
+        contrast = filtered((slopes**2).sum((0, 1))[None], step_kernels)
         step = GAIN * force / (contrast + DAMPING)
         step /= np.maximum(np.sqrt((step**2).sum(0)) / LONGEST_STEP, 1)
-        field = _filtered(step + sampled(field, grid + step), field_kernels)
+        field = filtered(step + sampled(field, grid + step), field_kernels)
     return field
 
 
@@ -119,7 +119,8 @@ def _kernels(shape: tuple[int, ...], sigma: float) -> list[np.ndarray]:
     return kernels
 
 
-def _filtered(stack: np.ndarray, kernels: list[np.ndarray]) -> np.ndarray:
+def filtered(stack: np.ndarray, kernels: list[np.ndarray]) -> np.ndarray:
+    """(C, X, Y, Z) times a matrix along each axis."""
     x, y, z = kernels
     stack = y @ (stack @ z.T)
     stack = (x @ stack.reshape(len(stack), len(x), -1)).reshape(stack.shape)

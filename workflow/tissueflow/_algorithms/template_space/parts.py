@@ -79,18 +79,25 @@ def find_parts(icbm: Atlas) -> Volume:
 
 
 def parts_of(atlas: Atlas, icbm: Atlas) -> Volume:
-    """The same for any other atlas, which is registered to ICBM152 as a scan would be."""
+    """The same for any other atlas."""
+    return from_icbm([find_parts(icbm)], atlas, icbm)[0]
+
+
+def from_icbm(images: list[Volume], atlas: Atlas, icbm: Atlas) -> list[Volume]:
+    """Label images of ICBM152 on another atlas, at 1 mm. It is registered as a scan would be."""
     template, tissues = atlas.template, [Tissue.GM, Tissue.WM]
     settings = NormalizeSettings(parameters=12, warp=False)
     to_icbm = normalize(template, template.data > 0, icbm, settings, None).to_template
     own, theirs = (each.priors.with_data(each.priors.data[tissues]) for each in (atlas, icbm))
-    warp, parts = fit_warp(own, theirs, to_icbm), find_parts(icbm)
+    warp = fit_warp(own, theirs, to_icbm)
     shape, grid = output_grid(template.shape, template.affine, 1)
-    labels = np.empty(shape, np.uint8)
+    carried = [Volume(np.empty(shape, image.data.dtype), grid) for image in images]
     for x in range(shape[0]):  # a slice at a time, to save memory
         points = grid_points((1, *shape[1:]), grid @ translation(np.array([x, 0, 0])))
-        labels[x] = labels_at(parts, warp.in_template(points).reshape(3, -1))[0].reshape(shape[1:])
-    return Volume(labels, grid)
+        points = warp.in_template(points).reshape(3, -1)
+        for image, target in zip(images, carried, strict=True):
+            target.data[x] = labels_at(image, points)[0].reshape(shape[1:])
+    return carried
 
 
 def _below_tentorium(image: Volume) -> np.ndarray:

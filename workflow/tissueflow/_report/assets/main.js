@@ -4,6 +4,7 @@ const TABS = [
   { name: "overview", view: overviewView },
   { name: "scans", view: tableView, needs: () => DATA.rows.length },
   { name: "sites", view: sitesView, needs: () => DATA.rows.some(hasResult) },
+  { name: "anatomy", view: anatomyView, needs: () => DATA.anatomy },
   {
     name: "accuracy",
     view: accuracyView,

@@ -44,6 +44,8 @@ function scanView(scan) {
   const left = html(
     "div",
     main.element,
+    anatomyPictures(row),
+    regionsCard(row),
     pictureCards(row),
     html("div.pair", timeCard(row), confusionCard(row)),
   );
@@ -56,6 +58,7 @@ function remarksCard(row) {
   const texts = present([
     ratingOf(row) === "outdated" &&
       `The result has changed since it was rated (${value(row, "rating_note")}).`,
+    regionRemarks(row),
     DATA.scans[row.scan].warnings,
     unchecked ? `Not checked: ${unchecked}` : null,
   ]);

@@ -1,0 +1,1 @@
+"""The labelled atlas, fitted to the study's template."""
