@@ -3,7 +3,6 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from tissueflow._files.label_atlas import read_own_labels
 
 from tissueflow import UsageError
 from tissueflow._algorithms.image.volume import Volume
@@ -11,6 +10,7 @@ from tissueflow._algorithms.label_atlas.label_atlas import with_own_labels
 from tissueflow._algorithms.parcellate.names import NAMES
 from tissueflow._algorithms.parcellate.scan import LabelledScan
 from tissueflow._algorithms.parcellate.volumes import region_volumes
+from tissueflow.interfaces._label_files import read_own_labels
 
 
 def slabs(*numbers):

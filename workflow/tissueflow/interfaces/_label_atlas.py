@@ -6,8 +6,8 @@ from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.label_atlas.label_atlas import fit_label_atlas
 from tissueflow._errors import UsageError
 from tissueflow._files.intermediates import write_volume
-from tissueflow._files.label_atlas import bundled_labels, read_own_labels
 from tissueflow.interfaces._base import Stage, StageOutputs, file
+from tissueflow.interfaces._label_files import bundled_labels, read_own_labels
 from tissueflow.interfaces._prepared_atlas import AtlasInputs, bundled_atlas, load_prepared_atlas
 from tissueflow.interfaces._settings import with_settings
 
