@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tissueflow._algorithms.simulate.follow_up import scan_again
 
+from tissueflow._algorithms.longitudinal.simulate import scan_again
 from tissueflow._algorithms.register.atlas import Atlas
 from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._cohort.tsv import format_table

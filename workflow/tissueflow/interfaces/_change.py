@@ -18,10 +18,10 @@ from tissueflow._algorithms.template_space.parts import Part, find_parts, parts_
 from tissueflow._algorithms.template_space.warp import labels_at
 from tissueflow._files.intermediates import read_stored
 from tissueflow._files.nifti import write_nifti
-from tissueflow._files.person_warps import read_person_warps
 from tissueflow._files.store import read_json
 from tissueflow.interfaces._base import Stage, StageOutputs
 from tissueflow.interfaces._person import TemplatedInputs, by_scan, file_of_each, load_atlas_warp
+from tissueflow.interfaces._person_warps import read_person_warps
 from tissueflow.interfaces._prepared_atlas import bundled_atlas, load_prepared_atlas
 
 

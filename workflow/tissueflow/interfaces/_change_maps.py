@@ -8,12 +8,12 @@ from tissueflow._algorithms.longitudinal.volumes import local_change
 from tissueflow._algorithms.template_space.maps import FWHM_PER_SIGMA, output_grid
 from tissueflow._files.images import space_of
 from tissueflow._files.nifti import write_nifti
-from tissueflow._files.person_warps import read_person_warps
 from tissueflow._files.placement import Space
 from tissueflow._files.store import write_bytes
 from tissueflow._report.change_pictures import change_picture
 from tissueflow.interfaces._base import Stage, StageOutputs
 from tissueflow.interfaces._person import TemplatedInputs, load_atlas_warp
+from tissueflow.interfaces._person_warps import read_person_warps
 from tissueflow.interfaces._prepared_atlas import load_prepared_atlas
 
 FWHM_MM = 8.0  # a single voxel's change is mostly noise

@@ -13,13 +13,13 @@ from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
 from tissueflow._files.intermediates import read_stored
 from tissueflow._files.nifti import write_nifti
-from tissueflow._files.person_warps import write_person_warps
 from tissueflow._files.store import write_bytes
 from tissueflow._files.transforms import write_itk
 from tissueflow._report.change_pictures import aligned_picture
 from tissueflow.interfaces._base import Stage, StageOutputs, file
 from tissueflow.interfaces._head import load_head
 from tissueflow.interfaces._person import PersonInputs, by_scan, file_of_each, needed_of_each
+from tissueflow.interfaces._person_warps import write_person_warps
 from tissueflow.interfaces._prepared_atlas import load_prepared_atlas
 from tissueflow.interfaces._settings import with_settings
 
