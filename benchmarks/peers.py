@@ -1,10 +1,13 @@
 """Run another tool on a study, with one thread, and store its results as tissueflow would.
 
     make peers
-    python benchmarks/peers.py {atropos,samseg} STUDY OUT
+    python benchmarks/peers.py {atropos,atropos-priors,samseg} STUDY OUT
 
 atropos  deepbet unless the scan has a mask, then ANTs' N4 and Atropos. A T2w or PDw is used if it
          is on the T1w's grid.
+atropos-priors
+         the same as ANTs recommends: from priors, which are those that tissueflow warps to the
+         scan, and in turn with N4.
 samseg   FreeSurfer's SAMSEG on the whole T1w, with its structures merged into tissues.
 """
 
@@ -22,12 +25,14 @@ from tissueflow._algorithms.evaluate.reference import ReferenceSettings, referen
 from tissueflow._algorithms.image.conform import reorient, restore
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.tissue import BRAIN_TISSUES
+from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
+from tissueflow._api import prepare_brain
 from tissueflow._cohort.tsv import format_table
 from tissueflow._errors import ScanError, TissueflowError, UsageError
 from tissueflow._files.images import read_image
 from tissueflow._files.nifti import as_nifti, write_nifti
 from tissueflow._files.store import write_text
+from tissueflow._study.config import default_config
 from tissueflow._study.read import read_study
 from tissueflow._study.scan import Scan
 
@@ -50,6 +55,17 @@ def atropos(programs: Path, folders: list[Path]) -> Found:
         yield folder / "labels.nii", ATROPOS_LABELS, None
 
 
+def atropos_with_priors(programs: Path, folders: list[Path]) -> Found:
+    for folder in folders:
+        paths = {role: folder / f"{role}.nii" for role in ("T1w", "mask")}
+        given = {role: read_image(path) for role, path in paths.items() if path.exists()}
+        scan = prepare_brain(given, default_config())
+        for place, tissue in enumerate((Tissue.CSF, Tissue.GM, Tissue.WM), 1):
+            prior = scan.native.holding(scan.brain.priors[tissue].astype("f4"))
+            as_nifti(prior).to_filename(folder / f"prior{place}.nii")
+    yield from atropos(programs, folders)
+
+
 def samseg(programs: Path, folders: list[Path]) -> Found:
     for folder in folders:
         options = "--threads", "1", "--pallidum-separate"
@@ -58,7 +74,7 @@ def samseg(programs: Path, folders: list[Path]) -> Found:
         yield folder / "out/seg.mgz", SAMSEG_LABELS, cubic_mm / 1000
 
 
-PEERS = {"atropos": atropos, "samseg": samseg}
+PEERS = {"atropos": atropos, "atropos-priors": atropos_with_priors, "samseg": samseg}
 
 
 def _call(*command: str | Path) -> None:
@@ -86,7 +102,7 @@ def _stage(scan: Scan, folder: Path) -> np.ndarray:
 
 
 def run_peer(peer: str, scans: list[Scan], out: Path, environments: Path) -> None:
-    programs = environments.absolute() / peer / "bin"
+    programs = environments.absolute() / peer.partition("-")[0] / "bin"
     if not programs.is_dir():
         raise UsageError(f"{programs.parent} is missing; run `make peers`, or give --environments")
     if (out / "dataset_description.json").exists():

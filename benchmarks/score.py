@@ -53,7 +53,7 @@ class Results:
         return self.folder / scan.folder / f"{scan.name}_{ending}.nii.gz"
 
     def volume(self, scan: Scan, column: str) -> float:
-        return _number(self.rows.get(scan.name, {}).get(column))
+        return number(self.rows.get(scan.name, {}).get(column))
 
 
 @dataclass(frozen=True)
@@ -103,17 +103,17 @@ def against_labels(scan: Scan, results: Results, truth: Truth) -> Scores:
             scores["lesion_dice"] = 2 * (marked & true).sum() / max(marked.sum() + true.sum(), 1)
     if truth.fills_cavity:
         cavity_ml = np.count_nonzero(given.data) * given.voxel_ml
-        scores["tiv_pct"] = _gap(results.volume(scan, "tiv_ml"), cavity_ml)
+        scores["tiv_pct"] = gap(results.volume(scan, "tiv_ml"), cavity_ml)
     return scores
 
 
 def against_volumes(scan: Scan, results: Results) -> Scores:
-    true = {name: _number(scan.covariates.get(f"true_{name}")) for name in VOLUMES}
-    return {_pct(name): _gap(results.volume(scan, name), true[name]) for name in VOLUMES}
+    true = {name: number(scan.covariates.get(f"true_{name}")) for name in VOLUMES}
+    return {_pct(name): gap(results.volume(scan, name), true[name]) for name in VOLUMES}
 
 
 def against_first(scan: Scan, first: Scan, results: Results) -> Scores:
-    return {_pct(v): _gap(results.volume(scan, v), results.volume(first, v)) for v in VOLUMES}
+    return {_pct(v): gap(results.volume(scan, v), results.volume(first, v)) for v in VOLUMES}
 
 
 def same_heads(scans: list[Scan], named: list[list[str]]) -> list[list[Scan]]:
@@ -152,15 +152,15 @@ def _cell(name: str, value: float) -> str:
     return f"{value:.{2 if name.endswith('_pct') else 3}f}" if math.isfinite(value) else "n/a"
 
 
-def _number(text: str | None) -> float:
-    return math.nan if (number := as_number(text)) is None else number
+def number(text: str | None) -> float:
+    return math.nan if (value := as_number(text)) is None else value
 
 
 def _pct(volume: str) -> str:
     return volume.replace("_ml", "_pct")
 
 
-def _gap(found: float, true: float) -> float:
+def gap(found: float, true: float) -> float:
     return 100 * (found / true - 1) if true else math.nan
 
 

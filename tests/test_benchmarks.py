@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from running import CHECKOUT, result, voxels, write_sheet
+from tissueflow._study.read import read_study
 
 AFFINE = np.diag([-10.0, 10, 10, 1])  # 1 ml a voxel, stored from right to left
 TRUTH = np.pad(
@@ -81,3 +82,73 @@ def test_a_missing_peer_and_another_tools_folder_are_refused(script, sheet, tmp_
     (tmp_path / "dataset_description.json").touch()
     with pytest.raises(SystemExit, match="folder of its own"):
         script("peers", "samseg", sheet, tmp_path, "--environments", tmp_path)
+
+
+def test_structures_thickness_and_change_are_scored(script, tmp_path):
+    thalami = np.zeros((10, 10, 10), "u1")
+    thalami[:4], thalami[6:] = 60, 59
+    nib.Nifti1Image(thalami, AFFINE).to_filename(tmp_path / "experts.nii")
+    out, found = tmp_path / "out", np.select([thalami == 60, thalami == 59], [10, 49]).astype("i2")
+    found[0] = 0
+    (out / "sub-a/ses-1/anat").mkdir(parents=True)
+    path = out / "sub-a/ses-1/anat/sub-a_ses-1_desc-aparcaseg_dseg.nii.gz"
+    nib.Nifti1Image(found, AFFINE).to_filename(path)
+    sides = {"lh": 2.0, "rh": 3.0}
+    for side, mm in sides.items():
+        (tmp_path / f"{side}.aparc.stats").write_text(f"# ColHeaders\ncuneus 9 9 9 {mm} 0.5\n")
+    write_sheet(out / "cohort.tsv", [{"scan": "sub-a_ses-1", "method": "knn"}])
+    regions = [
+        {"scan": f"sub-a_ses-{n}", "region": f"ctx-{side}-cuneus", "thickness_mm": mm * gain}
+        for n, gain in ((1, 1.1), (2, 1.122))
+        for side, mm in sides.items()
+    ]
+    write_sheet(out / "regions.tsv", regions)
+    changes = [{"subject": "a", "session": n, "brain_change_pct": -1.5} for n in (2, 3)]
+    write_sheet(out / "change.tsv", changes)
+    truths = {"structures": "experts.nii", "stats": "."}, {}, {"true_brain_change_pct": -2}
+    rows = [{"subject": "a", "session": n, "T1w": f"{n}.nii"} | t for n, t in enumerate(truths, 1)]
+    dice, thickness, rescan, known = script(
+        "score_anatomy", write_sheet(tmp_path / "s.tsv", rows), out
+    )
+    assert float(dice["sub-a_ses-1"]["thalamus"]) == pytest.approx((6 / 7 + 1) / 2, abs=1e-3)
+    assert thickness["sub-a_ses-1"]["offset_mm"] == "0.250"
+    assert rescan["sub-a_ses-2"]["thickness_pct"] == "2.00"
+    assert known["sub-a_ses-3"]["brain_change_pct"] == "0.50"
+
+
+def derived(script, folder, name, *arrays, spacing=2.0):
+    """The rows of a set that is made from those arrays, with its images read."""
+    paths = [folder / f"{index}.nii" for index in range(len(arrays))]
+    for path, array in zip(paths, arrays, strict=True):
+        nib.Nifti1Image(array, np.diag([spacing] * 3 + [1])).to_filename(path)
+    script("derive", name, folder / name, *paths)
+    scans = read_study(folder / name / "study.tsv").scans
+    return [s.covariates | {role: nib.load(path) for role, path in s.files.items()} for s in scans]
+
+
+RADIUS = np.linalg.norm(np.indices((48, 48, 48)) - 23.5, axis=0)
+SHELLS = np.uint8([1, 3, 2, 1, 0])[np.digitize(RADIUS, [5, 13, 18, 21])]  # as BrainWeb numbers them
+T1W = np.float32([0, 0.3, 0.7, 1])[SHELLS]
+
+
+def test_derived_scans_have_the_stated_noise_bias_and_bands(script, tmp_path):
+    plain, _, biased, _ = derived(script, tmp_path, "phantom", T1W, SHELLS)
+    assert plain["T1w"].get_fdata()[SHELLS == 3].std() == pytest.approx(30, rel=0.05)
+    field = biased["T1w"].get_fdata()[SHELLS == 2] / 700
+    assert np.percentile(field, [0.1, 99.9]) == pytest.approx([0.55, 1.45], abs=0.12)
+    thick, banded, *_ = derived(script, tmp_path, "artefacts", T1W)
+    gains = banded["T1w"].get_fdata()[24, 24, 8:12] / thick["T1w"].get_fdata()[24, 24, 8:12]
+    assert gains == pytest.approx([1, 0.92, 1, 0.92])
+
+
+def test_derived_anatomy_changes_by_the_stated_amount(script, tmp_path):
+    rows = derived(script, tmp_path, "scanners", SHELLS, spacing=0.5)
+    usual, thinned, shrunk = rows[0], *rows[-2:]
+    assert float(thinned["true_gm_ml"]) / float(usual["true_gm_ml"]) == pytest.approx(0.97, 1e-3)
+    assert shrunk["true_tiv_ml"] == usual["true_tiv_ml"]
+    assert rows[7]["T1w"].header.get_zooms() == pytest.approx((0.9, 0.9, 3), rel=0.11)
+    structures = np.uint8([0, 4, 17, 2])[SHELLS]
+    first, later = derived(script, tmp_path, "planted", np.float32(1 + (SHELLS > 1)), structures)
+    before, after = ((row["T1w"].get_fdata() - 1).sum() for row in (first, later))
+    stated = float(later["true_brain_change_pct"])
+    assert stated < -3 and 100 * (after / before - 1) == pytest.approx(stated, abs=0.3)

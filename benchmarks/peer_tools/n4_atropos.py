@@ -1,7 +1,8 @@
 """deepbet, N4 and Atropos on folders that `peers.py` prepared. Runs in the peer's environment.
 
 Each folder has T1w.nii, and may have mask.nii and further contrasts on that grid. It gets
-labels.nii, with 1 CSF, 2 GM and 3 WM.
+labels.nii, with 1 CSF, 2 GM and 3 WM. With prior1.nii to prior3.nii, in that order, N4 and Atropos
+alternate, after ANTs' antsAtroposN4.sh. Without them each runs once, from k-means.
 """
 
 import sys
@@ -13,6 +14,31 @@ import numpy as np
 
 # The defaults of ants.atropos, but for a neighbourhood in three dimensions.
 ATROPOS = {"i": "Kmeans[3]", "m": "[0.2,1x1x1]", "c": "[5,0]"}
+# As in ANTs' example of antsAtroposN4.sh, which has up to 15 rounds and shrinks by 2 for N4.
+WITH_PRIORS = {"m": "[0.1,1x1x1]", "c": "[5,0]", "priorweight": 0.25}
+ROUNDS = 3
+
+
+def alternate(images: list, mask: ants.ANTsImage, priors: list) -> dict:
+    """N4 is weighted by where the last round found pure GM or WM."""
+    found = {"probabilityimages": priors}
+    for _ in range(ROUNDS):
+        _, gm, wm = (each.numpy() for each in found["probabilityimages"])
+        pure = mask.new_image_like(gm * (1 - wm) + wm * (1 - gm))
+        corrected = [
+            ants.n4_bias_field_correction(image, mask, spline_param=200, weight_mask=pure)
+            for image in images
+        ]
+        found = ants.atropos(corrected, mask, i=found["probabilityimages"], **WITH_PRIORS)
+    return found
+
+
+def from_kmeans(images: list, mask: ants.ANTsImage) -> np.ndarray:
+    corrected = [ants.n4_bias_field_correction(image, mask) for image in images]
+    found = ants.atropos(corrected if len(images) > 1 else corrected[0], mask, **ATROPOS)
+    classes = found["segmentation"].numpy().astype(np.uint8)
+    means = [corrected[0].numpy()[classes == each].mean() for each in (1, 2, 3)]
+    return np.uint8([0, *(1 + np.argsort(np.argsort(means)))])[classes]
 
 
 def segment(folder: Path) -> None:
@@ -28,13 +54,12 @@ def segment(folder: Path) -> None:
 
     mask = load(folder / "mask.nii", 0)
     paths = [folder / f"{name}.nii" for name in ("T1w", "T2w", "PDw")]
-    # N4 takes logarithms.
-    images = [ants.n4_bias_field_correction(load(p, 1), mask) for p in paths if p.exists()]
-    found = ants.atropos(images if len(images) > 1 else images[0], mask, **ATROPOS)
-    classes = found["segmentation"].numpy().astype(np.uint8)
-    means = [images[0].numpy()[classes == each].mean() for each in (1, 2, 3)]
-    by_brightness = np.uint8([0, *(1 + np.argsort(np.argsort(means)))])
-    nib.Nifti1Image(by_brightness[classes], t1.affine).to_filename(folder / "labels.nii")
+    images = [load(path, 1) for path in paths if path.exists()]  # N4 takes logarithms
+    if priors := [load(path, 0.001) for path in sorted(folder.glob("prior?.nii"))]:
+        labels = alternate(images, mask, priors)["segmentation"].numpy().astype(np.uint8)
+    else:
+        labels = from_kmeans(images, mask)
+    nib.Nifti1Image(labels, t1.affine).to_filename(folder / "labels.nii")
 
 
 if __name__ == "__main__":
