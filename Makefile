@@ -23,7 +23,7 @@ lint: $(VENV)/.installed-for-tests
 docs: $(VENV)/.installed
 	$(BIN)/python -m tissueflow._study.config_docs
 
-# The simulated figures of docs/reproducing.md. PEERS="atropos samseg" adds the other tools.
+# The simulated figures of docs/evidence.md. PEERS="atropos samseg" adds the other tools.
 figures: $(VENV)/.installed $(PEERS:%=.peers/%/.installed) figures/study/study.tsv
 	$(BIN)/tissueflow run figures/study/study.tsv figures/tissueflow
 	$(foreach peer,$(PEERS),$(BIN)/python benchmarks/peers.py $(peer) figures/study/study.tsv figures/$(peer) &&) true

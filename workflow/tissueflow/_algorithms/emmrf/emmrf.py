@@ -1,4 +1,4 @@
-"""Van Leemput's EM on log intensities, with bias field and MRF (docs/methods/emmrf.md)."""
+"""Van Leemput's EM on log intensities, with bias field and MRF (docs/methods/others.md)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Ashburner's mixture with atlas priors and a cosine bias field (docs/methods/mixture.md)."""
+"""Ashburner's mixture with atlas priors and a cosine bias field (docs/methods/others.md)."""
 
 from dataclasses import dataclass
 

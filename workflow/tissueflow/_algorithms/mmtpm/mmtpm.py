@@ -1,4 +1,4 @@
-"""John et al.'s minimum total probability of misclassification (docs/methods/mmtpm.md)."""
+"""John et al.'s minimum total probability of misclassification (docs/methods/others.md)."""
 
 from dataclasses import dataclass
 from itertools import product

@@ -1,4 +1,4 @@
-"""Williamson's tissue fractions from grey level and slope (docs/methods/pvgrad.md)."""
+"""Williamson's tissue fractions from grey level and slope (docs/methods/others.md)."""
 
 from dataclasses import dataclass
 
