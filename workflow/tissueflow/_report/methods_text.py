@@ -84,7 +84,7 @@ def _sentences(done: Provenance) -> Iterator[str]:
         yield describe(done) if describe else f"The {method} classifier labelled each voxel."
     if done.jobs.get("modulate"):
         yield from _template_space(config["template_space"])
-    if config["longitudinal"]["enabled"]:
+    if config.get("longitudinal", {}).get("enabled"):
         yield change_sentences(config["longitudinal"])
     if done.jobs.get("parcellate"):
         yield anatomy_sentences(config["anatomy"])
