@@ -42,6 +42,7 @@ rule strip:
         cavity_file=work("{scan}/cavity.nii.gz"),
         extent_file=work("{scan}/extent.nii.gz"),
         affine_file=work("{scan}/rough_affine.tsv"),
+        fit_file=work("{scan}/atlas_fit.nii.gz"),
         measures_file=work("{scan}/strip.json"),
     log:
         work("{scan}/logs/strip.log"),
@@ -59,7 +60,7 @@ rule normalize:
     input:
         in_file=rules.conform.output.out_file,
         mask_file=rules.strip.output.mask_file,
-        start_file=rules.strip.output.affine_file,
+        fit_file=rules.strip.output.fit_file,
         template_file=rules.atlas.output.template_file,
         atlas_priors_file=rules.atlas.output.priors_file,
     output:

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import nibabel as nib
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from tissueflow._algorithms.image.coarse import coarsened
+from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.register.atlas import prepare_atlas
+from tissueflow._algorithms.register.structures import find_structures
+from tissueflow._algorithms.register.template import template_of
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import UsageError
 from tissueflow._files.atlas_files import load_atlas
@@ -60,3 +65,24 @@ def test_bad_settings_name_their_key():
         load_atlas(UNSET | {"template": "own.nii"})
     with pytest.raises(UsageError, match=r"atlas\.gm: .*absent\.nii"):
         load_atlas(UNSET | {"gm": "absent.nii"})
+
+
+def test_structures_are_found_in_the_atlas_wherever_its_origin_lies(atlas):
+    tissues = template_of(atlas).tissues
+    gm = tissues.with_data(tissues.data[0])
+    found = find_structures(gm)
+    places = {
+        (26, 2, 2): 1,  # putamen
+        (-13, -20, 7): 1,  # thalamus
+        (30, -70, -30): 1,  # cerebellar cortex
+        (0, -26, -34): -1,  # pons
+        (3, -42, -60): -1,  # medulla
+        (26, -10, 30): 0,  # centrum semiovale
+        (-40, 4, 0): 0,  # insula
+    }
+    values = values_at(found, np.transpose(list(places)))[0]
+    assert values == pytest.approx(list(places.values()), abs=0.1)
+    moved = find_structures(
+        replace(gm, affine=np.diag([0.8, 0.8, 0.8, 1]) @ gm.affine + np.eye(4, k=3) * 50)
+    )
+    assert np.allclose(moved.data, found.data, atol=1e-3)

@@ -2,64 +2,66 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from algorithms.head_cases import dice
-from tissueflow._algorithms.brain import Classification, brain_box
+from tissueflow._algorithms.brain import Classification
+from tissueflow._algorithms.image.coarse import downsampled
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._algorithms.strip.cavity import find_cavity
-from tissueflow._algorithms.strip.intracranial import with_csf_to_skull, within_skull
-from tissueflow._algorithms.strip.skull_edge import STEP_MM, Rays, cavity_ends
+from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
+from tissueflow._algorithms.strip.layers import ALONG_MM, ENDS_MM, end_probabilities
+from tissueflow._algorithms.strip.levels import Levels
 from tissueflow._algorithms.tissue import Tissue
 
-SKULL_MM = 52
+SKULL_MM = 40
 
 
-def ball(brain_mm, csf, dura):
-    """A brain in a skull of one size, and a mask that holds 2 mm of CSF."""
-    radius = 1.5 * np.linalg.norm(np.indices((96,) * 3) - 47.5, axis=0)
-    limits = [12, brain_mm - 8, brain_mm, SKULL_MM, SKULL_MM + 1.5 * dura, 60, 67]
-    signal = np.select([radius < mm for mm in limits], [csf, 1, 0.65, csf, 0.4, 0.04, 1.3])
-    noise = np.random.default_rng(0).normal(0, 0.02, (2, *signal.shape))
-    image = np.hypot(ndimage.gaussian_filter(signal, 0.4) + noise[0], noise[1])
-    return Volume(image.astype(np.float32), np.diag([1.5, 1.5, 1.5, 1])), radius < brain_mm + 2
+def skull_radius(brain_mm, csf, dura_mm, scalp):
+    """What is found around a round brain, with the dura's middle at SKULL_MM and GM at 1."""
+    radius = np.linalg.norm(np.indices((112,) * 3, np.float32) - 55.5, axis=0)
+    limits = [brain_mm, SKULL_MM - dura_mm / 2, SKULL_MM + dura_mm / 2, 46, 53]
+    signal = np.select([radius < mm for mm in limits], [1, csf, 0.6, 0.05, scalp])
+    noise = np.random.default_rng(0).normal(0, 0.03, (2, *signal.shape))
+    image = np.hypot(ndimage.gaussian_filter(signal, 0.5) + noise[0], noise[1])
+    head = Volume(image.astype(np.float32), np.eye(4))
+    depth = downsampled(head.with_data(brain_mm - radius), 3)
+    ones = depth.with_data(np.ones(depth.shape))
+    brain = head.with_data(radius < brain_mm)
+    outward = find_cavity(head, ones, ones, depth, brain, Levels(csf, 1.5)).data
+    return np.cbrt((0.5 - outward / 3).clip(0, 1).sum() * 27 / (4 / 3 * np.pi))
 
 
-@pytest.mark.parametrize(("csf", "dura"), [(0.35, False), (0.17, True), (0.08, True)])
-def test_the_cavity_stays_when_the_brain_shrinks(csf, dura):
-    sizes = [find_cavity(*ball(brain_mm, csf, dura)).sum() * 1.5**3 for brain_mm in (48, 45)]
-    radii = np.cbrt(np.array(sizes) / (4 / 3 * np.pi))
-    assert radii == pytest.approx(SKULL_MM, abs=1)
-    assert radii[0] == pytest.approx(radii[1], abs=0.6)
+@pytest.mark.parametrize(("csf", "dura_mm"), [(0.5, 0), (0.27, 1.5), (0.12, 1.5)])
+def test_the_skull_stays_when_the_brain_shrinks_or_fat_is_suppressed(csf, dura_mm):
+    radii = [skull_radius(mm, csf, dura_mm, scalp) for mm, scalp in ((36, 2), (33, 2), (36, 0.5))]
+    assert radii == pytest.approx([SKULL_MM] * 3, abs=0.7)
+    assert np.ptp(radii) < 0.25
 
 
-def test_a_ray_that_never_leaves_tissue_cannot_tell():
-    along = np.arange(46) * STEP_MM
-    profiles = np.array([np.interp(along, (4, 5, 12, 13), (1, 0.4, 0.4, 0.05)), np.ones(46)])
-    ends = cavity_ends(Rays(profiles, np.zeros(2), np.ones(2), np.zeros(2)), csf=0.4)
-    assert ends[0] == pytest.approx(12.3, abs=0.05) and np.isnan(ends[1])
+def ray(csf_mm, blur_mm, levels):
+    """Cortex, CSF, 2 mm of dura and bone, sampled from the edge of the cortex; and that edge."""
+    mm = np.arange(-10, 25, 0.01)
+    sharp = np.select(
+        [mm < 0, mm < csf_mm, mm < csf_mm + 2, mm < csf_mm + 6], [1, levels.csf, 0.55, 0.05], 1.5
+    )
+    signal = ndimage.gaussian_filter1d(sharp, blur_mm / 0.01)
+    edge = mm[np.argmax(signal < levels.cortex_edge)]
+    return np.interp(edge + ALONG_MM, mm, signal)[None].astype(np.float32), edge
 
 
-@pytest.fixture(scope="module")
-def head(atlas):
-    return simulate_head(atlas, seed=1, bias_pct=100, tilt_deg=(15, 0, 0))
+@pytest.mark.parametrize("blur_mm", [0.7, 1.5])
+@pytest.mark.parametrize("csf_mm", [1, 3, 6])
+def test_a_ray_ends_in_the_dura_whatever_the_blur(csf_mm, blur_mm):
+    levels = Levels(csf=0.35, wm=1.5)
+    profile, edge = ray(csf_mm, blur_mm, levels)
+    (found,) = end_probabilities(profile, profile > 0, blur_mm, levels, bone=0.05)
+    assert found.sum() == pytest.approx(1, abs=1e-3)
+    assert edge + found @ ENDS_MM == pytest.approx(csf_mm + 1, abs=0.3 + blur_mm / 4)
 
 
-def test_a_loose_mask_loses_its_bone_unless_it_was_given(head):
-    t1, loose = head.images["T1w"], ndimage.binary_dilation(head.mask)
-    found = within_skull(t1, loose, given=False)
-    box = brain_box(t1.with_data(found.mask))
-    assert dice(found.cavity, head.mask[box]) > 0.965 and found.cavity[found.mask[box]].all()
-    assert found.mask.sum() < 0.95 * loose.sum() and np.array_equal(found.extent, found.cavity)
-    found = within_skull(t1, loose, given=True)
-    assert np.array_equal(found.mask, loose) and found.cavity.sum() >= loose.sum()
-    assert found.extent is None
-
-
-def test_a_stripped_scan_has_no_cavity_and_is_labelled_as_far_as_it_was_left(head):
-    t1, inner = head.images["T1w"], ndimage.binary_erosion(head.mask)
-    found = within_skull(t1.with_data(t1.data * head.mask), inner, given=False)
-    assert found.cavity is None and np.array_equal(found.mask, inner)
-    assert np.array_equal(found.extent, head.mask[brain_box(t1.with_data(inner))])
+def test_a_ray_that_leaves_the_field_of_view_in_csf_says_only_that_the_skull_is_further():
+    levels = Levels(csf=0.35, wm=1.5)
+    profile, _ = ray(6, 0.7, levels)
+    (found,) = end_probabilities(profile, (ALONG_MM < 4)[None], 0.7, levels, bone=0.05)
+    assert found[ENDS_MM < 3].sum() < 0.05 and found[ENDS_MM > 7].sum() > 0.2
 
 
 def test_csf_fills_only_what_has_no_label():

@@ -5,14 +5,15 @@ from scipy import ndimage
 from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.register.mutual_information import Matcher, draw_samples, interpolate
+from tissueflow._algorithms.register.steps import Match, WarpLevel, affine_steps, warp_steps
 from tissueflow._algorithms.register.transforms import (
     adjusted,
+    grid_under,
     mapped,
     rotation,
     rotation_degrees,
     split,
 )
-from tissueflow._algorithms.register.warp import fit_warp
 
 CHANGE = np.array([3, -2, 2, 0.06, -0.04, 0.05, 0.04, -0.03, 0.02, 0.03, -0.02, 0.02])
 CORE = np.pad(np.ones((28, 28, 28), bool), 6)
@@ -62,12 +63,26 @@ def test_a_known_map_is_recovered_across_contrasts(blobs, parameters):
     assert np.abs(mapped(found - truth, samples.points)).max() < 0.3
 
 
-def test_a_known_warp_is_undone(blobs):
-    indices = np.indices(blobs.shape)
-    points = mapped(blobs.affine, indices.reshape(3, -1))
-    points += 4 * np.sin(indices[[1, 2, 0]].reshape(3, -1) / 6)
-    moving = blobs.with_data(values_at(blobs, points).reshape(blobs.shape))
-    warp = fit_warp(blobs, CORE, moving, np.eye(4), 10, 30)
-    found = blobs.with_data(warp.pull([blobs], blobs.shape, blobs.affine).data[0])
-    before, after = (np.corrcoef(v.data[CORE], moving.data[CORE])[0, 1] for v in (blobs, found))
-    assert before < 0.9 and after > 0.99
+def matched(blobs, points):
+    """The blobs as a template, and as a scan whose voxels lie at (3, X, Y, Z) points in it."""
+    template = blobs.with_data(blobs.data / blobs.data.std() / 4)
+    scan = blobs.with_data(values_at(template, points.reshape(3, -1)).reshape(blobs.shape))
+    voxels = np.flatnonzero(ndimage.binary_dilation(CORE))
+    return Match(scan, voxels, CORE.take(voxels).astype(np.float32), template)
+
+
+@pytest.mark.parametrize("parameters", [9, 12])
+def test_least_squares_recover_a_known_affine_map(blobs, parameters):
+    truth = np.linalg.inv(adjusted(np.eye(4), CHANGE[:parameters] / 2, np.full(3, 60.0)))
+    match = matched(blobs, grid_under(truth @ blobs.affine, blobs.shape))
+    found = affine_steps(match, np.eye(4), parameters)
+    assert np.abs(mapped((found - truth) @ blobs.affine, np.argwhere(CORE).T)).max() < 0.05
+
+
+def test_a_known_warp_is_recovered(blobs):
+    points = grid_under(blobs.affine, blobs.shape)
+    truth = 3 * np.sin(np.indices(blobs.shape)[[1, 2, 0]] / 6)
+    match = matched(blobs, points + truth)
+    start = points.reshape(3, -1)[:, match.voxels]
+    found = warp_steps(match, start, np.eye(4), WarpLevel(3, 12, 1e-5), blobs)
+    assert np.abs(found - truth)[:, CORE].mean() < 0.2 * np.abs(truth)[:, CORE].mean()

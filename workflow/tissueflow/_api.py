@@ -30,8 +30,8 @@ from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.register.align import AlignSettings, align_contrast
 from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
 from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
-from tissueflow._algorithms.strip.intracranial import Outlines, with_csf_to_skull, within_skull
-from tissueflow._algorithms.strip.strip import StripSettings, strip_skull
+from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
+from tissueflow._algorithms.strip.strip import Stripping, strip_skull
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 from tissueflow._errors import ScanError, naming
 from tissueflow._files.atlas_files import kept_atlas
@@ -99,7 +99,7 @@ class Prepared:
     to_template: np.ndarray
     report: Report
     head: Volume  # conformed
-    outlines: Outlines
+    outlines: Stripping
 
 
 def classify(
@@ -170,18 +170,12 @@ def prepare_brain(
 
     t1w = read("T1w")
     head, measures["conform"] = conform_scan(t1w, "T1w")
-    start, measures["strip"] = None, {}
-    if "mask" in images:
-        mask = mask_on_grid(read("mask"), head)
-    elif config["strip"]["tool"] == "deepbet":
-        mask = deepbet_mask(head)
-    else:
-        stripped = strip_skull(head, atlas, StripSettings(**config["strip"]))
-        mask, start, measures["strip"] = stripped.mask, stripped.to_template, stripped.measures
-    outlines = within_skull(head, mask, given="mask" in images)
-    mask = outlines.mask
-    fit = normalize(head, mask, atlas, NormalizeSettings(**config["normalize"]), start)
-    measures["normalize"] = fit.measures | {"to_template": fit.to_template}
+    drawn = mask_on_grid(read("mask"), head) if "mask" in images else None
+    deepbet = deepbet_mask if config["strip"]["tool"] == "deepbet" else None
+    outlines = strip_skull(head, atlas, drawn, deepbet)
+    mask, measures["strip"] = outlines.mask, outlines.measures
+    fit = normalize(head, mask, atlas, NormalizeSettings(**config["normalize"]), outlines.fit)
+    measures["normalize"] = fit.measures
     others = {}
     for role in (role for role in OTHER_CONTRASTS if role in images):
         with report.optional(f"align-{role}"):

@@ -8,9 +8,10 @@ import numpy as np
 from tissueflow._algorithms.image.conform import conform
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._errors import naming
+from tissueflow._algorithms.register.fit import AtlasFit
+from tissueflow._errors import UsageError, naming
 from tissueflow._files.images import read_image
-from tissueflow._files.intermediates import read_notes, read_stored
+from tissueflow._files.intermediates import read_notes, read_stored, write_volume
 from tissueflow._files.rounding import as_counts
 from tissueflow._files.store import write_text
 from tissueflow.interfaces._base import StageInputs, needed, users_image
@@ -52,6 +53,22 @@ def load_mask(path: str, head: Volume | None = None) -> Volume:
 
 def write_matrix(path: Path, matrix: np.ndarray) -> None:
     write_text(path, "".join("\t".join(map(repr, row)) + "\n" for row in matrix.tolist()))
+
+
+def write_fit(path: Path, fit: AtlasFit) -> None:
+    """Four volumes: the displacement along R, A and S, and the bias field."""
+    layers = np.concatenate([fit.displacement.data, fit.field.data[None]])
+    write_volume(path, fit.field.with_data(layers), to_template=fit.to_template)
+
+
+def load_fit(path: str) -> AtlasFit:
+    stored = read_stored(path)
+    if "to_template" not in stored.notes:
+        raise UsageError(f"{path} is not a fit_file as SkullStrip wrote it; run SkullStrip again")
+    displacement, field = map(
+        stored.volume.with_data, (stored.volume.data[:3], stored.volume.data[3])
+    )
+    return AtlasFit(np.array(stored.notes["to_template"]), displacement, field)
 
 
 def _same_grid(first: Volume, second: Volume) -> bool:

@@ -4,14 +4,15 @@ from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
 from tissueflow._files.intermediates import write_shares, write_volume
 from tissueflow.interfaces._base import Stage, StageOutputs, file
-from tissueflow.interfaces._head import HeadInputs, load_head, load_mask, write_matrix
+from tissueflow.interfaces._head import HeadInputs, load_fit, load_head, load_mask, write_matrix
 from tissueflow.interfaces._prepared_atlas import AtlasInputs, load_prepared_atlas
 from tissueflow.interfaces._settings import with_settings
 
 
 @with_settings("normalize")
 class NormalizeInputs(HeadInputs, AtlasInputs):
-    start_file = file(desc="the affine from SkullStrip, which saves the search for the head")
+    fit_file = file(desc="from SkullStrip; without it the atlas is fitted anew")
+    start_file = file(desc="without fit_file: a rough affine, which saves the search for the head")
 
 
 class NormalizeOutputs(StageOutputs):
@@ -27,14 +28,15 @@ class Normalize(Stage):
 
     def _compute(self) -> Measures:
         head = load_head(self.inputs.in_file).image
+        start = np.loadtxt(self.inputs.start_file) if self.inputs.start_file else None
         fit = normalize(
             head,
             load_mask(self.inputs.mask_file, head).data,
             load_prepared_atlas(self.inputs),
             self._settings("normalize", NormalizeSettings),
-            np.loadtxt(self.inputs.start_file) if self.inputs.start_file else None,
+            load_fit(self.inputs.fit_file) if self.inputs.fit_file else start,
         )
         write_shares(self._out("priors_file", "priors.nii.gz"), fit.priors)
         write_volume(self._out("structures_file", "structures.nii.gz"), fit.structures)
         write_matrix(self._out("affine_file", "affine.tsv"), fit.to_template)
-        return fit.measures | {"to_template": fit.to_template}
+        return fit.measures

@@ -3,14 +3,13 @@ import numpy as np
 from tissueflow._algorithms.brain import Measures, brain_box
 from tissueflow._algorithms.image.conform import restore
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.strip.intracranial import within_skull
-from tissueflow._algorithms.strip.strip import StripSettings, strip_skull
+from tissueflow._algorithms.strip.strip import strip_skull
 from tissueflow._files.deepbet import deepbet_mask
 from tissueflow._files.images import read_header, space_of
 from tissueflow._files.intermediates import write_volume
 from tissueflow._files.nifti import write_nifti
 from tissueflow.interfaces._base import Stage, StageOutputs, file, users_image
-from tissueflow.interfaces._head import load_head, load_mask, write_matrix
+from tissueflow.interfaces._head import load_head, load_mask, write_fit, write_matrix
 from tissueflow.interfaces._prepared_atlas import AtlasInputs, load_prepared_atlas
 from tissueflow.interfaces._settings import with_settings
 
@@ -25,7 +24,8 @@ class SkullStripOutputs(StageOutputs):
     mask_file = file(desc="the brain and the CSF around it, on the grid of in_file")
     cavity_file = file(desc="all within the skull, on the brain's box; none without a skull")
     extent_file = file(desc="how far CSF is labelled, on that box; none with a given mask")
-    affine_file = file(desc="a rough 4 x 4 map to the template, if one was fitted; for Normalize")
+    affine_file = file(desc="a rough 4 x 4 map to the template")
+    fit_file = file(desc="that map with a warp and a bias field, for Normalize to refine")
 
 
 class SkullStrip(Stage):
@@ -35,9 +35,16 @@ class SkullStrip(Stage):
 
     def _compute(self) -> Measures:
         head = load_head(self.inputs.in_file)
-        mask, measures = self._find(head.image)
-        found = within_skull(head.image, mask, given=bool(self.inputs.given_mask_file))
+        given = self.inputs.given_mask_file
+        found = strip_skull(
+            head.image,
+            load_prepared_atlas(self.inputs),
+            load_mask(given, head.image).data if given else None,
+            deepbet_mask if self.inputs.tool == "deepbet" else None,
+        )
         mask = found.mask
+        write_matrix(self._out("affine_file", "rough_affine.tsv"), found.fit.to_template)
+        write_fit(self._out("fit_file", "atlas_fit.nii.gz"), found.fit)
         grid = head.image.cropped(brain_box(head.image.with_data(mask)))
         for name, region in ("cavity", found.cavity), ("extent", found.extent):
             if region is not None:
@@ -50,17 +57,5 @@ class SkullStrip(Stage):
             write_nifti(
                 path, Volume(native, head.native_affine), space=space_of(self.inputs.in_file)
             )
-        return measures
-
-    def _find(self, head: Volume) -> tuple[np.ndarray, Measures]:
-        if given := self.inputs.given_mask_file:
-            mask = load_mask(given, head).data
-            return mask, {"source": "given", "warnings": read_header(given).warnings}
-        if self.inputs.tool == "deepbet":
-            return deepbet_mask(head), {"source": "deepbet"}
-        settings = self._settings("strip", StripSettings)
-        found = strip_skull(head, load_prepared_atlas(self.inputs), settings)
-        if found.to_template is not None:
-            write_matrix(self._out("affine_file", "rough_affine.tsv"), found.to_template)
-        source = "stripped" if found.measures["already_stripped"] else "builtin"
-        return found.mask, {"source": source} | found.measures
+        warnings = read_header(given).warnings if given else []
+        return found.measures | {"warnings": [*warnings, *found.measures["warnings"]]}

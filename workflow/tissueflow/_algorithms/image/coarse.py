@@ -72,6 +72,70 @@ def coarsened(volume: Volume, side_mm: float) -> Volume:
     return Volume(np.ascontiguousarray(data), volume.affine @ to_fine)
 
 
+def downsampled(volume: Volume, side_mm: float) -> Volume:
+    """Downsample to an exact voxel size, under a triangular window that prevents aliasing.
+
+    Parameters
+    ----------
+    volume : Volume
+        One image, finite everywhere.
+    side_mm : float
+        The new voxels' width. An axis whose voxels are wider is left alone.
+
+    Returns
+    -------
+    Volume
+        float32, with the same axes and centre.
+
+    Examples
+    --------
+    >>> downsampled(Volume(np.ones((9, 9, 9)), np.diag([1.2, 1.2, 3.0, 1.0])), 2).spacing.tolist()
+    [2.0, 2.0, 3.0]
+    """
+    kernels, to_fine = [], np.eye(4)
+    for axis, (size, side) in enumerate(zip(volume.shape, volume.spacing, strict=True)):
+        step = float(np.clip(side_mm / side, 1, max(size / 2, 1)))
+        count = int(np.ceil(size / step - 1e-3))
+        centres = (size - 1) / 2 + step * (np.arange(count) - (count - 1) / 2)
+        kernel = (1 - np.abs(np.arange(size)[:, None] - centres) / step).clip(0)
+        kernels.append((kernel / kernel.sum(0)).astype(np.float32))
+        to_fine[axis, axis], to_fine[axis, 3] = step, centres[0]
+    data = along_axes(volume.data.astype(np.float32, copy=False), kernels)
+    return Volume(data, volume.affine @ to_fine)
+
+
+def enlarged(coarse: Volume, fine: Volume) -> np.ndarray:
+    """Interpolate a smooth map linearly on a grid with the same axes, by matrix products.
+
+    Parameters
+    ----------
+    coarse : Volume
+        One image or a stack, finite everywhere. Beyond its grid it keeps the value of its edge.
+    fine : Volume
+        Gives the grid.
+
+    Returns
+    -------
+    (..., X, Y, Z) float32 array
+
+    Examples
+    --------
+    >>> ramp = Volume(np.array([0.0, 10.0]).reshape(2, 1, 1), np.diag([2.0, 1.0, 1.0, 1.0]))
+    >>> enlarged(ramp, Volume(np.zeros((4, 1, 1)), np.eye(4))).ravel().tolist()
+    [0.0, 5.0, 10.0, 10.0]
+    """
+    # Rounded, so that the origin, which cancels here, leaves no trace in the last digits.
+    to_coarse = np.linalg.solve(coarse.affine, fine.affine).round(7)
+    kernels = []
+    for axis, (few, many) in enumerate(zip(coarse.shape, fine.shape, strict=True)):
+        places = (np.arange(many) * to_coarse[axis, axis] + to_coarse[axis, 3]).clip(0, few - 1)
+        kernels.append((1 - np.abs(np.arange(few)[:, None] - places)).clip(0).astype(np.float32))
+    data = coarse.data.astype(np.float32, copy=False)
+    if data.ndim == 3:
+        return along_axes(data, kernels)
+    return np.stack([along_axes(layer, kernels) for layer in data])
+
+
 def local_mean(volume: Volume, weights: np.ndarray, sigma_mm: float) -> np.ndarray:
     """The weighted mean around each voxel, by normalized convolution.
 

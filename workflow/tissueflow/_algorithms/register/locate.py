@@ -1,24 +1,27 @@
-"""Fit the template to a head or a stripped brain, whatever its origin, tilt and neck."""
+"""Find the brain in a head or a stripped scan, whatever its origin, tilt and neck."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from itertools import permutations, product
 
 import numpy as np
 
-from tissueflow._algorithms.image.coarse import blurred, coarsened, local_mean
+from tissueflow._algorithms.image.coarse import blurred, coarsened, flattened, local_mean
+from tissueflow._algorithms.image.coverage import covered
 from tissueflow._algorithms.image.resample import resample
-from tissueflow._algorithms.image.volume import Volume, bounding_box
-from tissueflow._algorithms.register.atlas import Atlas
+from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.register.bowl import without_bowl
 from tissueflow._algorithms.register.mutual_information import Matcher, draw_samples
 from tissueflow._algorithms.register.pose_search import UNKNOWN, ShiftSearch
-from tissueflow._algorithms.register.transforms import rotation
+from tissueflow._algorithms.register.template import RIM_MM, Template
+from tissueflow._algorithms.register.transforms import rotation, translation
 
-FIT_MM = 2.0
-WARP_MM = 3.0
-ROUGH_SAMPLES, FINE_SAMPLES = 4_000, 30_000
+SEARCH_MM = 4.0
+SAMPLES = 4_000
+AIR = 0.35  # of the local level
+LARGEST_BRAIN_ML = 2500.0
 USUAL_SIZE = 0.9  # times the template, which is larger than most brains
 SOUND_FIT = 0.38  # an `agreement` that ends the search
+FAIR_FIT = 0.3  # also ends it, if every start of a round reaches it, as in a distorted brain
 CHANCE_FIT = 0.2  # wrong poses reach about this
 CLEARLY_BETTER = 0.03  # what a less likely pose must gain
 
@@ -26,81 +29,79 @@ Maps = list[np.ndarray]  # each 3x3
 Values = tuple[float, ...]
 
 
-class Locator:
-    """Fits map the template's world to that of an image: `flattened`, and NaN where unknown."""
+def locate(scan: Volume, template: Template) -> np.ndarray:
+    """Search for the template in a scan, from no start.
 
-    def __init__(self, template: Volume) -> None:
-        self._template = template.cropped(bounding_box(template.with_data(template.data > 0), 12))
-        self._sharp = coarsened(self._template, FIT_MM)
-        self._soft = self._sharp.with_data(blurred(self._sharp, FIT_MM))
-        self.brain = coarsened(self._template.with_data(self._template.data > 0), FIT_MM)
-        # The brain and the dark 4 mm around it, which is all that heads have in common.
-        self._window = self.brain.with_data(blurred(self.brain, 3) > 0.08)
+    Parameters
+    ----------
+    scan : Volume
+        A head, or a brain among zeros, at about 2 mm.
+    template : Template
 
-    def search(self, *views: Volume) -> np.ndarray:
-        """A rough fit from no start, to whichever view of one scan gives a sound fit first."""
-        searches = [self._searcher(view) for view in views]
-        best_score, best = -np.inf, np.eye(4)
-        for (maps, kept), best_of in product(_rounds(), searches):
-            score, matrix = best_of(maps, kept)
-            if score > best_score + CLEARLY_BETTER:
-                best_score, best = max(score, CHANCE_FIT), matrix
-            if best_score >= SOUND_FIT:
-                break
-        return best
+    Returns
+    -------
+    (4, 4) array
+        From the scan's world to the template's, right to a few mm.
+    """
+    without_origin = scan.affine.copy()
+    without_origin[:3, 3] = 0
+    image = flattened(without_bowl(coarsened(Volume(scan.data, without_origin), SEARCH_MM)))
+    # In a head, air is unknown, lest the scalp pass for the brain's edge.
+    airless = np.where(covered(image.with_data(image.data > AIR)), image.data, np.nan)
+    views = [image.with_data(airless), image]
+    if np.count_nonzero(scan.data) * scan.voxel_ml < LARGEST_BRAIN_ML:
+        views.reverse()
+    searches: dict[int, Callable[[Maps, int], tuple[float, np.ndarray]]] = {}
+    best_score, best = -np.inf, np.eye(4)
+    for (maps, kept), view in product(_rounds(), range(len(views))):
+        if view not in searches:
+            searches[view] = _searcher(views[view], template)
+        score, matrix = searches[view](maps, kept)
+        if score > best_score + CLEARLY_BETTER:
+            best_score, best = max(score, CHANCE_FIT), matrix
+        if best_score >= SOUND_FIT:
+            break
+    return np.linalg.inv(translation(scan.affine[:3, 3]) @ best)
 
-    def _searcher(self, image: Volume) -> Callable[[Maps, int], tuple[float, np.ndarray]]:
-        known = np.isfinite(image.data)
-        soft = image.with_data(
-            local_mean(image.with_data(np.nan_to_num(image.data)), known, FIT_MM)
-        )
-        filled = soft.with_data(np.where(known, soft.data, UNKNOWN))
-        shifts = ShiftSearch(filled, self._soft, self._window)
-        samples = draw_samples(self._soft, self._window.data, ROUGH_SAMPLES)
-        matcher = Matcher(samples, soft.with_data(np.where(known, soft.data, np.nan)))
 
-        def best_of(maps: Maps, kept: int) -> tuple[float, np.ndarray]:
-            poses = sorted((shifts.best(linear) for linear in maps), key=lambda pose: -pose[0])
-            fits = [matcher.fit(matcher.fit(pose, 6, 15), 9) for _, pose in poses[:kept]]
+def _searcher(image: Volume, template: Template) -> Callable[[Maps, int], tuple[float, np.ndarray]]:
+    """Fits map the template's world to that of the image: `flattened`, and NaN where unknown."""
+    window = template.depth.with_data(template.depth.data > -RIM_MM)
+    shifts = ShiftSearch(
+        image.with_data(np.nan_to_num(image.data, nan=UNKNOWN)), template.soft, window
+    )
+    matcher = Matcher(draw_samples(template.soft, window.data, SAMPLES), image)
+
+    def best_of(maps: Maps, kept: int) -> tuple[float, np.ndarray]:
+        fits = []
+        for _, pose in sorted(map(shifts.best, maps), key=lambda pose: -pose[0])[:kept]:
+            matrix = matcher.fit(matcher.fit(pose, 6, 15), 9)
             # A T2w agrees negatively; placed rightly, it can be named for what it is.
-            scores = [abs(self.agreement(image, fit)) for fit in fits]
-            return max(scores), fits[np.argmax(scores)]
+            fits.append((abs(agreement(image, template, matrix)), matrix))
+            if fits[-1][0] >= SOUND_FIT:
+                break
+        score, matrix = max(fits, key=lambda fit: fit[0])
+        return max(score, SOUND_FIT * all(each >= FAIR_FIT for each, _ in fits)), matrix
 
-        return best_of
-
-    def refine(self, image: Volume, start: np.ndarray, parameters: int) -> np.ndarray:
-        samples = draw_samples(self._sharp, self._window.data, FINE_SAMPLES)
-        return Matcher(samples, image).fit(start, parameters)
-
-    def warp_target(self, floor: float = 0) -> tuple[Volume, np.ndarray]:
-        """The template to fit a warp to, no darker than `floor` times its mean, and its window."""
-        target = coarsened(self._template, WARP_MM)
-        window = resample(self._window, target.shape, target.affine).data > 0.75
-        darkest = floor * target.data[window].mean()
-        return target.with_data(np.maximum(target.data, darkest)), window
-
-    def agreement(self, image: Volume, matrix: np.ndarray) -> float:
-        """Correlation of detail with the template inside the brain; higher is better.
-
-        Bias is too broad to count as detail, and wide pools of fluid are left out.
-        """
-        depth = coarsened(self.brain.with_data(blurred(self.brain, 3)), 2 * FIT_MM)
-        scan = resample(image, self._sharp.shape, self._sharp.affine, matrix, fill=np.nan)
-        pair = [coarsened(volume, 2 * FIT_MM) for volume in (self._sharp, scan)]
-        used = (depth.data > 0.9) & np.isfinite(pair[1].data)
-        pair[1] = pair[1].with_data(np.nan_to_num(pair[1].data))
-        pools = used & (local_mean(pair[1], used, 4) < 0.6)
-        used &= blurred(depth.with_data(pools), 4) < 0.05
-        ours, theirs = ((volume.data - local_mean(volume, used, 10))[used] for volume in pair)
-        if used.mean() < 0.02 or not theirs.any():
-            return 0.0
-        return float((ours * theirs).sum() / np.sqrt((ours**2).sum() * (theirs**2).sum()))
+    return best_of
 
 
-@lru_cache(maxsize=1)
-def locator_of(atlas: Atlas) -> Locator:
-    """The same `Locator` for one scan after another."""
-    return Locator(atlas.template)
+def agreement(image: Volume, template: Template, from_template: np.ndarray) -> float:
+    """Correlation of a `flattened` image's detail with the template's, inside the brain.
+
+    Bias is too broad to count as detail, and enlarged ventricles are left out.
+    """
+    sharp, depth = template.image, coarsened(template.depth, SEARCH_MM)
+    scan = resample(image, sharp.shape, sharp.affine, from_template, fill=np.nan)
+    pair = [coarsened(volume, SEARCH_MM) for volume in (sharp, scan)]
+    used = (depth.data > SEARCH_MM) & np.isfinite(pair[1].data)
+    pair[1] = pair[1].with_data(np.nan_to_num(pair[1].data))
+    fluid = used & (local_mean(pair[1], used, SEARCH_MM) < 0.6)
+    used &= blurred(depth.with_data(fluid), SEARCH_MM) < 0.05
+    ours, theirs = ((volume.data - local_mean(volume, used, 10))[used] for volume in pair)
+    if used.sum() < 0.06 * (depth.data > 0).sum() or not theirs.any():
+        return 0.0
+    return float((ours * theirs).sum() / np.sqrt((ours**2).sum() * (theirs**2).sum()))
 
 
 def _rounds() -> Iterator[tuple[Maps, int]]:

@@ -51,3 +51,11 @@ def adjusted(start: np.ndarray, change: np.ndarray, centre: np.ndarray) -> np.nd
     matrix[..., :3, :3] = linear
     matrix[..., :3, 3] = start[:3] @ [*centre, 1] + full[..., SHIFT] @ turn.T - linear @ centre
     return matrix
+
+
+def grid_under(matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The indices of a grid under a 4x4 map, (3, X, Y, Z) float32."""
+    # Rounded, so that an origin which has cancelled leaves no trace in the last digits.
+    columns = matrix[:3].round(7).astype(np.float32).T[..., None, None, None]
+    x, y, z = np.indices(shape, np.float32, sparse=True)
+    return columns[3] + columns[0] * x + columns[1] * y + columns[2] * z

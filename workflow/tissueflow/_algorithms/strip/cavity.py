@@ -1,123 +1,123 @@
-"""The cranial cavity: a smooth surface around the brain, moved out to the inner skull."""
-
-from dataclasses import dataclass
+"""The cranial cavity: the smooth surface that best agrees with where rays meet the inner skull."""
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
 
-from tissueflow._algorithms.brain import Brain, brain_box
-from tissueflow._algorithms.correct.bias import BiasSettings, fit_bias
-from tissueflow._algorithms.image.coarse import blurred, coarsened
-from tissueflow._algorithms.image.coverage import covered, is_stripped
-from tissueflow._algorithms.image.masks import largest_part_filled, signed_distance
-from tissueflow._algorithms.image.resample import resample, values_at
-from tissueflow._algorithms.image.volume import Volume, bounding_box
-from tissueflow._algorithms.register.transforms import mapped
-from tissueflow._algorithms.strip.skull_edge import STEP_MM, Rays, cavity_ends, cortex_edge
+from tissueflow._algorithms.image.coarse import blurred
+from tissueflow._algorithms.image.resample import values_at
+from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.register.transforms import mapped, translation
+from tissueflow._algorithms.strip import layers
+from tissueflow._algorithms.strip.layers import ALONG_MM, ENDS_MM, STEP_MM
+from tissueflow._algorithms.strip.levels import Levels
 
-GRID_MM, MARGIN_MM = 2.0, 20.0
-BIAS = BiasSettings(
-    enabled=True, scale_mm=160.0, slice_gains=False
-)  # stiff, to span wide ventricles
-DEPTH_MM = 8.0
-DARKEST_PCT = 0.02  # of the deep brain is pure CSF, even where the ventricles are narrow
-CSF_RANGE = 0.1  # times GM: how much brighter than that darkest, which noise picks, CSF may be
-HULL_MM, HULL_SHARE = 5.0, 0.7  # the mask, so blurred and cut, ends about at the gyri's crowns
-HULL_TISSUE, TISSUE_OVERHANG_MM = 0.3, 1.5
-RAY_MM = (-8.0, 15.0)
-START_MM = -2.0  # from the hull
-DENOISING_MM = 0.5
-NEAR_RAYS, MEDIAN_RAYS = 5, 31  # profiles are averaged over the first, and ends over the second
-SMOOTH_MM, SPREAD_MM = 4.0, 3.0
-OVERHANG_MM = 2.0  # brain may stick out of the smooth surface so far; more is sinus or scalp
-PASSES = 2  # the second averages profiles along the skull, where the first did along the brain
+START_MM = 5.0  # smooths the atlas's surface, from which the rays start
+BRAIN_MM = np.arange(-9, 10, dtype=np.float32)  # where along a ray the brain may end
+CORTEX_MM = np.arange(-2, 2.1, STEP_MM, dtype=np.float32)  # and the signal fall, from there
+ROUGHNESS_MM = 0.5  # the blur that uneven layers add to that of the voxels
+BONE_PERCENTILE = 20  # of the rays' darkest values
+SMOOTH_MM = 3.5  # of the skull's distance from the starting surface
+SCATTER_MM = 3, 2, 1.5, 1, 1, 1, 1, 1  # of the rays' ends about the skull, annealed
+STRAY = 0.02  # the likelihood of a ray that met a vessel or another gyrus instead
 
 
-@dataclass(frozen=True)
-class _Signal:
-    image: Volume
-    grey: Volume  # GM's signal, bias included, on a coarser grid
-    csf: float  # times GM
+def find_cavity(
+    head: Volume, seen: Volume, grey: Volume, depth: Volume, brain: Volume, levels: Levels
+) -> Volume:
+    """Fit the inner skull, by expectation maximization over the ends of rays.
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        return values_at(self.image, points)[0] / values_at(self.grey, points)[0]
+    Parameters
+    ----------
+    head : Volume
+        A T1w with its skull. The other volumes may have any grids with its axes.
+    seen : Volume
+        True where it holds a measurement.
+    grey : Volume
+        GM's signal, bias included.
+    depth : Volume
+        In mm below the atlas's surface, at about 3 mm. Each voxel on that surface sends a ray.
+    brain : Volume
+        True in the brain's tissue.
+    levels : Levels
 
-
-def find_cavity(head: Volume, mask: np.ndarray) -> np.ndarray | None:
-    """The cavity on the head's grid, or None without a skull."""
-    brain = head.with_data(mask)
-    around, box = bounding_box(brain, MARGIN_MM), brain_box(brain)
-    image = head.cropped(around)
-    small, share = coarsened(image, GRID_MM), coarsened(brain.cropped(around), GRID_MM)
-    if is_stripped(small, share.data):
-        return None
-    signal = _Signal(image, *_grey_level(small, share.data))
-    is_tissue = small.data > cortex_edge(signal.csf) * signal.grey.data
-    surface = hull = _hull(share, share.data * is_tissue)
-    for _ in range(PASSES):
-        surface = _moved(surface.with_data(blurred(surface, SMOOTH_MM)), hull, signal)
-
-    boxed = head.cropped(box)
-    outward = resample(surface, boxed.shape, boxed.affine, fill=MARGIN_MM).data
-    inside = (outward < 0) & covered(boxed)
-    beyond = np.nonzero(mask[box] & ~inside & (outward < OVERHANG_MM))
-    inside[beyond] = signal.at(mapped(boxed.affine, np.array(beyond))) > cortex_edge(signal.csf)
-    cavity = np.zeros(head.shape, bool)
-    cavity[box] = inside
-    return cavity
-
-
-def _grey_level(head: Volume, share: np.ndarray) -> tuple[Volume, float]:
-    """GM's signal at each voxel, and CSF's relative to it. Depth stands in for an atlas."""
-    enclosure = blurred(head.with_data(share), DEPTH_MM)
-    wm = np.interp(enclosure, (0.6, 0.8, 1), (0, 0.15, 0.6)).astype(np.float32)
-    priors = np.stack([np.zeros_like(wm), 0.9 - wm, wm, np.full_like(wm, 0.1)])
-    inner = blurred(head.with_data(share * (head.data > 0)), GRID_MM) > 0.95
-    brain = Brain(head.data[None], ("T1w",), head.spacing[None], inner, priors)
-    level = fit_bias(brain, BIAS, has_atlas=False)[0]
-    relative, depth = (head.data / level)[inner], enclosure[inner]
-    grey = np.median(relative[depth <= np.percentile(depth, 20)])
-    deep = relative[depth >= np.percentile(depth, 35)]
-    csf = np.median(deep[deep <= np.percentile(deep, DARKEST_PCT) + CSF_RANGE * grey])
-    return head.with_data(level * grey), float(csf / grey)
+    Returns
+    -------
+    Volume
+        About the distance in mm outside the cavity, on the grid of `depth`.
+    """
+    rays = _Rays(depth)
+    cortex, probabilities = _ends(rays, head, seen, grey, brain, levels)
+    ends = cortex[:, None] + ENDS_MM
+    # A ray that tells nothing draws the skull faintly towards its start.
+    skull = rays.smoothed((probabilities * ends).sum(1), probabilities.sum(1) + 0.01)[rays.voxels]
+    for scatter in SCATTER_MM:
+        misses = ((ends - skull[:, None]) / scatter).clip(-8, 8)
+        posterior = probabilities * np.exp(-0.5 * misses**2)
+        posterior /= posterior.sum(1, keepdims=True) + STRAY
+        skull = rays.smoothed((posterior * ends).sum(1), posterior.sum(1) + 0.01)[rays.voxels]
+    reached = rays.values(rays.start, skull[:, None])[:, 0]
+    return depth.with_data(rays.start.data - rays.smoothed(reached, np.ones_like(reached)))
 
 
-def _hull(mask: Volume, tissue: np.ndarray) -> Volume:
-    """The distance in mm outside a surface that touches the gyri and bridges the sulci."""
-    shape = np.ceil(mask.spacing * mask.shape / GRID_MM).astype(int).tolist()
-    affine = mask.affine @ np.diag([*GRID_MM / mask.spacing, 1])
-    soft = [blurred(each, HULL_MM) for each in (mask, mask.with_data(tissue))]
-    grid = resample(mask.with_data(np.stack(soft)), shape, affine)
-    inside = largest_part_filled((grid.data[0] > HULL_SHARE) | (grid.data[1] > HULL_TISSUE))
-    return grid.with_data(signed_distance(grid.with_data(inside)) + TISSUE_OVERHANG_MM)
+class _Rays:
+    """N normals of a smooth surface, in mm along the grid's own axes, whatever its origin."""
+
+    def __init__(self, depth: Volume) -> None:
+        self.start = start = depth.with_data(-blurred(depth, START_MM))
+        self.voxels = np.abs(start.data) < start.spacing.min() / 2
+        slope = np.array([each[self.voxels] for each in np.gradient(start.data, *start.spacing)])
+        steepness = np.linalg.norm(slope, axis=0)
+        self.normals = (slope / steepness.clip(1e-6)).astype(np.float32)
+        self._to_mm = np.diag([*start.spacing, 1])
+        centres = mapped(self._to_mm, np.argwhere(self.voxels).T)
+        self._points = centres - self.normals * start.data[self.voxels] / steepness.clip(0.3)
+
+    def values(self, volume: Volume, mm: np.ndarray) -> np.ndarray:
+        """A volume at (T,) or (N, T) distances along the rays, as (N, T)."""
+        affine = self._to_mm @ np.linalg.solve(self.start.affine, volume.affine).round(7)
+        places = self._points[..., None] + self.normals[..., None] * mm
+        values = values_at(Volume(volume.data, affine), places.reshape(3, -1))
+        return values.reshape(places.shape[1:])
+
+    def smoothed(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The local weighted mean on the whole grid, from (N,) values times their weights."""
+        dense = np.zeros((2, *self.voxels.shape), np.float32)
+        dense[:, self.voxels] = totals, weights
+        total, weight = (blurred(self.start.with_data(each), SMOOTH_MM) for each in dense)
+        return total / (weight + 1e-6)
 
 
-def _moved(surface: Volume, hull: Volume, signal: _Signal) -> Volume:
-    """The distance map of the surface, moved to where the rays through it leave the cavity."""
-    every_other = sum(np.indices(surface.shape, np.uint8, sparse=True)) % 2 == 0
-    near = (np.abs(surface.data) < GRID_MM / 2) & every_other
-    if near.sum() < MEDIAN_RAYS:
-        return surface
-    slope = np.array([each[near] for each in np.gradient(surface.data)])
-    slope = np.linalg.inv(surface.affine[:3, :3]).T @ slope
-    steepness = np.linalg.norm(slope, axis=0).clip(0.3)
-    normals = (slope / steepness).astype(np.float32)
-    points = mapped(surface.affine, np.argwhere(near).T) - normals * surface.data[near] / steepness
-    _, neighbours = KDTree(points.T).query(points.T, MEDIAN_RAYS)
+def _ends(
+    rays: _Rays, head: Volume, seen: Volume, grey: Volume, brain: Volume, levels: Levels
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (N,) mm at which each ray leaves the cortex, and the probabilities of `ENDS_MM`."""
+    level = rays.values(grey, np.zeros(1, np.float32))
+    inside = rays.values(brain, BRAIN_MM) > 0.5
+    outline = BRAIN_MM[::-1][inside[:, ::-1].argmax(1)]
+    signal = rays.values(head, outline[:, None] + CORTEX_MM) / level
+    bright = signal > levels.cortex_edge
+    falls = bright[:, :-1] & ~bright[:, 1:]
+    after = np.where(falls, np.abs(CORTEX_MM[:-1] - 0.2), np.inf).argmin(1) + 1
+    fall = CORTEX_MM[0] + STEP_MM * layers.crossing(signal, levels.cortex_edge, after)
+    cortex = outline + np.where(falls.any(1), fall, STEP_MM).astype(np.float32)
 
-    along = np.arange(*RAY_MM, STEP_MM, dtype=np.float32)
-    places = points.astype(np.float32)[..., None] + normals[..., None] * along
-    profiles = signal.at(places.reshape(3, -1)).reshape(places.shape[1:])
-    profiles = profiles[neighbours[:, :NEAR_RAYS]].mean(1)
-    rays = Rays(
-        profiles=ndimage.gaussian_filter1d(profiles, DENOISING_MM / STEP_MM),
-        starts_mm=(START_MM - values_at(hull, points)[0] - RAY_MM[0]).clip(0),
-        voxel_mm=np.linalg.norm(signal.image.affine[:3, :3].T @ normals, axis=0),
-        upward=normals[2],
-    )
-    offsets = np.nan_to_num(RAY_MM[0] + cavity_ends(rays, signal.csf))
-    total, count = np.zeros((2, *near.shape), np.float32)
-    total[near], count[near] = np.median(offsets[neighbours], axis=1) * steepness, 1
-    total, count = (blurred(surface.with_data(each), SPREAD_MM) for each in (total, count))
-    return surface.with_data(surface.data - total / (count + 1e-6))
+    along = cortex[:, None] + ALONG_MM
+    profiles = rays.values(head, along) / level
+    framed = Volume(np.pad(seen.data, 1), seen.affine @ translation(np.full(3, -1)))
+    known = (rays.values(framed, along[:, ::2]) > 0.75).repeat(2, 1)[:, : len(ALONG_MM)]
+    meets_cortex = inside.any(1) & known[:, ALONG_MM.searchsorted(STEP_MM)]
+    probabilities = np.zeros((len(cortex), len(ENDS_MM)), np.float32)
+    # Where no dark gap follows the outline, the brain lies on the dura.
+    touching = meets_cortex & ~falls.any(1) & bright[:, len(CORTEX_MM) // 2] & ~inside[:, -1]
+    probabilities[touching, 0] = 1
+    if (layered := meets_cortex & falls.any(1)).any():
+        bone = np.percentile(np.where(known, profiles, np.inf).min(1)[layered], BONE_PERCENTILE)
+        # A voxel and the interpolation between voxels blur by half a side.
+        voxel_mm = np.linalg.norm(head.spacing[:, None] * rays.normals, axis=0)
+        blur_mm = np.hypot(ROUGHNESS_MM, voxel_mm / 2)
+        groups = np.rint(8 * np.log(blur_mm))
+        for group in np.unique(groups[layered]):
+            alike = layered & (groups == group)
+            probabilities[alike] = layers.end_probabilities(
+                profiles[alike], known[alike], float(blur_mm[alike].mean()), levels, float(bone)
+            )
+    return cortex, probabilities

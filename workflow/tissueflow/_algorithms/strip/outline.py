@@ -4,72 +4,63 @@ On a T1w the signal falls from white matter through cortex and CSF to bone, and 
 dura, sinuses, marrow and fat. So the mask grows outward from white matter, and only downhill.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.volume import Volume, bounding_box
+from tissueflow._algorithms.image.coarse import blurred, downsampled, enlarged
+from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.strip.levels import Levels
 
-# Depths are in mm below the atlas's surface, which the warp places to about 2 mm.
-SURE_DEPTH = 5.0
-CORTEX_SEED_DEPTH = 3.0
-WHITE_SEED_DEPTH = 1.5
-FLUID_DEPTH = 0.5
-OUTER_DEPTH = -3.5
+# Depths are in mm below the atlas's surface, which the fit to a head puts about 2 mm inside
+# the crowns of the gyri, give or take as much.
+SURE_DEPTH = 3.0
+CORTEX_SEED_DEPTH = 0.5
+WHITE_SEED_DEPTH = -0.5
+OUTER_DEPTH = -7.0
 
 CORTEX_REACH_MM = 7.0
-FLUID_REACH_MM = 3.0
+FLUID_MM, FLUID_SHARE = 4.0, 0.25  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
 DENOISING_MM = 0.55
 THICKNESS_MM = 1.5  # dura is thinner than this blur, and so never a seed
-CISTERN_MM = 6.0
 FINISH_MM = 1.0
 
 CLIMB = 0.04  # how far growth may rise above the darkest voxel it passed, as a share of GM
 FAT = 1.25  # times WM
-BONE = 0.7  # times CSF
 STEPS_PER_GM = 100  # grey levels are flooded as bytes
 
 
-@dataclass(frozen=True)
-class Levels:
-    """Signals as multiples of grey matter's."""
+def outline(image: Volume, depth: np.ndarray, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
+    """Grow the brain from where the atlas is sure of it.
 
-    csf: float
-    wm: float
+    Parameters
+    ----------
+    image : Volume
+        Free of bias, with cubic voxels and GM at 1.
+    depth : (X, Y, Z) array
+        In mm below the surface of the warped atlas.
+    levels : Levels
 
-    def above_csf(self, share: float) -> float:
-        """The level that share of the way from CSF to GM."""
-        return self.csf + share * (1 - self.csf)
-
-
-def outline(image: Volume, depth: np.ndarray, levels: Levels) -> np.ndarray:
-    """A smooth map that is above one half in the mask. `image` has cubic voxels and GM at 1."""
-    box = bounding_box(image.with_data(depth > OUTER_DEPTH), 2 * FINISH_MM)
-    inside = np.zeros(image.shape, np.float32)
-    inside[box] = _grown(image.cropped(box), depth[box], levels)
-    return inside
-
-
-def _grown(image: Volume, depth: np.ndarray, levels: Levels) -> np.ndarray:
+    Returns
+    -------
+    brain : (X, Y, Z) bool array
+        The tissue, and all that lies deep within it.
+    mask : (X, Y, Z) float32 array
+        Above one half in the brain and in the dark around it, be that CSF or bone.
+    """
     image = image.with_data(blurred(image, DENOISING_MM))
-    signal, edge = image.data, levels.above_csf(0.55)
-    dark, sure, allowed = signal < edge, depth > SURE_DEPTH, depth > OUTER_DEPTH
-    tissue = ~dark & allowed & ((signal < FAT * levels.wm) | sure)
-    fluid = dark & allowed & (signal > BONE * levels.csf)
+    signal = image.data
+    dark, sure = signal < levels.cortex_edge, depth > SURE_DEPTH
+    tissue = ~dark & (depth > OUTER_DEPTH) & ((signal < FAT * levels.wm) | sure)
 
     thick = blurred(image.with_data(tissue & (signal > levels.above_csf(0.8))), THICKNESS_MM)
     white = (signal > 0.6 + 0.4 * levels.wm) & (thick > 0.6) & (depth > WHITE_SEED_DEPTH)
     seeds = tissue & (sure | white | ((thick > 0.8) & (depth > CORTEX_SEED_DEPTH)))
     brain = _downhill(image, seeds, tissue, CORTEX_REACH_MM) | sure
 
-    mask = _downhill(image.with_data(np.minimum(signal, edge)), brain, fluid, FLUID_REACH_MM)
-    # Where CSF is as dark as bone, only nearness to the brain tells them apart.
-    beside = blurred(image.with_data(brain), THICKNESS_MM) > 0.3
-    mask |= dark & (beside | (depth > FLUID_DEPTH))
-    mask |= dark & (blurred(image.with_data(mask), CISTERN_MM) > 0.5)
+    coarse = downsampled(image.with_data(brain), FLUID_MM)
+    near = enlarged(coarse.with_data(blurred(coarse, 0.8 * FLUID_MM)), image) > FLUID_SHARE
+    mask = brain | (dark & (near | (depth > 0)))
     foreign = ~mask & ~dark
-    return blurred(image.with_data(mask - np.float32(0.5) * foreign), FINISH_MM)
+    return brain, blurred(image.with_data(mask - np.float32(0.5) * foreign), FINISH_MM)
 
 
 def _downhill(image: Volume, seeds: np.ndarray, through: np.ndarray, reach_mm: float) -> np.ndarray:

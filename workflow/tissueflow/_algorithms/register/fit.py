@@ -1,0 +1,183 @@
+"""The atlas fitted to a scan, as one model whose parts are refined in turn.
+
+    scan(x) = field(x) * contrast(template(A x + u(x))) + noise
+
+`A` is affine, `u` a sum of Gaussian basis functions, `field` smooth, and `contrast` piecewise
+linear. `strip` fits it to the head, and `normalize` refines it on the brain alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tissueflow._algorithms.image.coarse import downsampled, enlarged
+from tissueflow._algorithms.image.resample import values_at
+from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.register.field import BiasField
+from tissueflow._algorithms.register.steps import (
+    Match,
+    WarpLevel,
+    affine_steps,
+    cauchy_weights,
+    warp_steps,
+)
+from tissueflow._algorithms.register.template import RIM_MM, Template
+from tissueflow._algorithms.register.transforms import grid_under, split
+
+COARSE_MM, FINE_MM = 6.0, 3.0  # the grids on which scan and template are compared
+# Stiff and sharp on a head, lest the warp step over a thin skull and take the scalp for cortex.
+HEAD_LEVEL = WarpLevel(FINE_MM, knot_mm=11.0, stiffness=1.5e-4)
+BRAIN_LEVELS = WarpLevel(COARSE_MM, 12.0, 7e-5), WarpLevel(FINE_MM, 6.0, 7e-5)
+HEAD_START = 1.05  # the template starts so much too small, and so meets the skull before the scalp
+BRIGHTEST = 1.35  # times WM: fat counts for no more
+CONTRAST_KNOTS = np.linspace(0, 1.2, 5, dtype=np.float32)  # the template's signal, with WM at 1
+USUAL_CSF = 0.3  # times WM
+
+
+@dataclass(frozen=True)
+class AtlasFit:
+    """The scan's point x lies at `to_template @ x + displacement(x)` in the template."""
+
+    to_template: np.ndarray  # 4x4
+    displacement: Volume  # (3, X, Y, Z) in the template's mm, on a grid with the scan's axes
+    field: Volume  # about WM's signal, on the same grid
+
+    def points(self, grid: Volume) -> np.ndarray:
+        """Where the voxels of a grid with the scan's axes lie in the template, (3, X, Y, Z)."""
+        affine = grid_under(self.to_template @ grid.affine, grid.shape)
+        return affine + enlarged(self.displacement, grid)
+
+    def thinned(self) -> "AtlasFit":
+        """The same at every other voxel: enough to start from, and an eighth of the size."""
+        affine = self.field.affine @ np.diag([2, 2, 2, 1])
+        maps = (
+            Volume(m.data[..., ::2, ::2, ::2].copy(), affine)
+            for m in (self.displacement, self.field)
+        )
+        return AtlasFit(self.to_template, *maps)
+
+
+def pulled(source: Volume, points: np.ndarray) -> np.ndarray:
+    """A map or a stack of the template's, at (3, ...) points."""
+    values = values_at(source, points.reshape(3, -1))
+    return values.reshape(*source.data.shape[:-3], *points.shape[1:])
+
+
+def fit_atlas(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> AtlasFit:
+    """Fit the affine map, the bias field and the first level of the warp.
+
+    Parameters
+    ----------
+    scan : Volume
+        A T1w of a head or a brain, at about 2 mm.
+    seen : (X, Y, Z) bool array
+        Its voxels that hold a measurement.
+    template : Template
+    start : (4, 4) array
+        From the scan's world to the template's, right to a few mm.
+
+    Returns
+    -------
+    AtlasFit
+    """
+    model = _Model(scan, seen, template, template.enlargement(HEAD_START) @ start)
+    inside = pulled(template.depth, model.fit.points(model.scan)) > 0
+    field = BiasField(model.scan, inside & (model.seen.data > 0.99))
+    model.refine_field(field)
+    model.refine_affine(12)
+    model.refine_warp(HEAD_LEVEL)
+    model.refine_field(field)
+    return model.fit
+
+
+def refine_fit(
+    brain: Volume, seen: np.ndarray, template: Template, fit: AtlasFit, parameters: int, warp: bool
+) -> AtlasFit:
+    """Refine the affine map on a masked brain, and add the warp's other levels.
+
+    Parameters
+    ----------
+    brain, seen, template
+        As for `fit_atlas`.
+    fit : AtlasFit
+        From `fit_atlas`, on any part of the same scan.
+    parameters : {9, 12}
+        Of the affine map.
+    warp : bool
+        If false, the result has no displacement.
+
+    Returns
+    -------
+    AtlasFit
+    """
+    start = fit.to_template if parameters == 12 else _without_shear(fit.to_template, brain)
+    model = _Model(brain, seen, template, start)
+    grid = model.scan
+    model.fit = replace(model.fit, field=grid.with_data(enlarged(fit.field, grid)))
+    model.refine_affine(parameters)
+    if warp:
+        displacement = fit.points(grid) - model.fit.points(grid)
+        model.fit = replace(model.fit, displacement=grid.with_data(displacement))
+        for level in BRAIN_LEVELS:
+            model.refine_warp(level)
+    return model.fit
+
+
+def _without_shear(to_template: np.ndarray, grid: Volume) -> np.ndarray:
+    """The nearest map with 9 parameters that leaves the grid's centre in place."""
+    turn, stretch = split(np.linalg.inv(to_template))
+    centre = grid.affine @ [*np.array(grid.shape) / 2, 1]
+    result = np.eye(4)
+    result[:3, :3] = np.linalg.inv(turn * np.diag(stretch))
+    result[:, 3] += (to_template - result) @ centre
+    return result
+
+
+class _Model:
+    def __init__(
+        self, scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray
+    ) -> None:
+        self.scan = grid = downsampled(scan, FINE_MM)
+        self.seen = downsampled(scan.with_data(seen), FINE_MM)
+        self.fit = AtlasFit(start, grid.with_data(np.zeros((3, *grid.shape), np.float32)), grid)
+        self._template, self._contrast = template, CONTRAST_KNOTS.clip(USUAL_CSF)
+
+    def refine_field(self, field: BiasField) -> None:
+        points = field.lattice.take(self.fit.points(self.scan))
+        expected = np.interp(pulled(self._template.image, points), CONTRAST_KNOTS, self._contrast)
+        tissue = pulled(self._template.tissues, points).sum(0)
+        self.fit = replace(self.fit, field=field.refined(expected.clip(0.1), tissue))
+
+    def refine_affine(self, parameters: int) -> None:
+        for _ in range(2):  # the second chooses its voxels anew
+            match, _ = self._match(FINE_MM)
+            matrix = affine_steps(match, self.fit.to_template, parameters)
+            self.fit = replace(self.fit, to_template=matrix)
+
+    def refine_warp(self, level: WarpLevel) -> None:
+        match, points = self._match(level.side_mm)
+        more = warp_steps(match, points, self.fit.to_template, level, self.scan)
+        total = self.scan.with_data(self.fit.displacement.data + more)
+        self.fit = replace(self.fit, displacement=total)
+
+    def _match(self, side_mm: float) -> tuple[Match, np.ndarray]:
+        """The voxels that count, and where they lie now. Refines the contrast on them."""
+        even = self.scan.with_data(np.minimum(self.scan.data / self.fit.field.data, BRIGHTEST))
+        grid, seen = downsampled(even, side_mm), downsampled(self.seen, side_mm).data
+        points = self.fit.points(grid)
+        depth = pulled(self._template.depth, points)
+        weights = ((depth + RIM_MM) / FINE_MM + 0.5).clip(0, 1)
+        weights *= np.pad(seen[1:-1, 1:-1, 1:-1] ** 16, 1)  # the outermost voxels have no slope
+        voxels = np.flatnonzero(depth > -RIM_MM - FINE_MM / 2)
+        points, weights = points.reshape(3, -1).take(voxels, 1), weights.take(voxels)
+        image = self._template.soft if side_mm > FINE_MM else self._template.image
+        self._refine_contrast(pulled(image, points), grid.data.take(voxels), weights)
+        expected = np.interp(image.data, CONTRAST_KNOTS, self._contrast).astype(np.float32)
+        return Match(grid, voxels, weights, image.with_data(expected)), points
+
+    def _refine_contrast(self, template: np.ndarray, scan: np.ndarray, weights: np.ndarray) -> None:
+        hats = (1 - np.abs(template - CONTRAST_KNOTS[:, None]) / CONTRAST_KNOTS[1]).clip(0)
+        for _ in range(2):
+            weighted = hats * (weights * cauchy_weights(scan - self._contrast @ hats))
+            normal = weighted @ hats.T + np.eye(len(hats), dtype=np.float32)  # an idle knot stays
+            self._contrast = np.linalg.solve(normal, weighted @ scan + self._contrast)
