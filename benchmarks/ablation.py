@@ -11,47 +11,48 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import mean
 
-from brains import fingerprint, labelled_scans, load_case
+from brains import labelled_scans, load_case
 from measure import print_table
-from tissueflow._algorithms.correct.correct import CorrectSettings, correct
-from tissueflow._algorithms.knn.cocosco import classify_corrected
-from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm
 from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
-from tissueflow._study.config import default_config, read_config, resolve_config
+from tissueflow._api import classify_brain
+from tissueflow._methods import KNN
+from tissueflow._study.config import read_config, resolve_config
 from tissueflow._study.scan import Scan
 
-NO_REFINEMENT = {"refine": {"enabled": False}}
-NO_PRUNING = {"sample": {"pruning": "none"}}
+STEPS = (
+    *("correct.bias_enabled", "correct.denoise_enabled", "normalize.warp"),
+    *("knn.sharpen", "knn.local_levels"),
+    *("refine.atlas", "refine.neighbours", "refine.ventricle_lining", "refine.dura"),
+)
+UNPRUNED_TAUS = (0.7, 0.8, 0.9, 0.95)  # pruning is worth what it adds to the best of these
+
+
+def without(step: str) -> dict:
+    block, key = step.split(".")
+    return {block: {key: False}}
+
+
 VARIANTS = {
     "Default": {},
-    "No `bias`": {"correct": {"bias_enabled": False}},
-    "No `denoise`": {"correct": {"denoise_enabled": False}},
-    "No `normalize.warp`": {"normalize": {"warp": False}},
+    **{f"No `{step}`": without(step) for step in STEPS},
+    "No `refine`": without("refine.enabled") | {"knn": {"mixtures": True}},
+    "The published vote": without("refine.enabled"),
     "`sample.flattest: 1`": {"sample": {"flattest": 1}},
-    "No `sample.pruning`": NO_PRUNING,
     **{
-        f"No `refine.{step}`": {"refine": {step: False}}
-        for step in default_config()["refine"]
-        if step != "enabled"
+        f"No pruning, tau {tau}": {"sample": {"pruning": "none", "tau": tau}}
+        for tau in UNPRUNED_TAUS
     },
-    "No `refine`": NO_REFINEMENT,
-    "No `refine`, no pruning": NO_REFINEMENT | NO_PRUNING,
     "Preset `thesis`": {"preset": "thesis"},
     "Preset `unpruned`": {"preset": "unpruned"},
 }
 
 
 def kappas(scan: Scan, cache_folder: Path, reference: dict) -> Iterator[tuple[str, float]]:
-    corrected = {}
     for name, overrides in VARIANTS.items():
         config = resolve_config(overrides | {"reference": reference}, Path.cwd())
         case = load_case(scan, cache_folder, config)
-        settings = CorrectSettings(**config["correct"])
-        key = settings, fingerprint(scan, config)
-        if key not in corrected:
-            corrected[key] = correct(case.brain, settings).brain
-        found = with_lesions_as_wm(classify_corrected(corrected[key], config), case.brain.lesions)
-        yield name, case.score(with_csf_to_skull(found, case.extent).labels)["kappa"]
+        found = with_csf_to_skull(classify_brain(case.brain, KNN, config), case.extent)
+        yield name, case.score(found.labels)["kappa"]
 
 
 def main() -> None:

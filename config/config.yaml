@@ -143,7 +143,7 @@ knn:
   mixtures: true
   # With `mixtures`, undo slight blur, such as that of an earlier interpolation.
   sharpen: true
-  # With `mixtures`, let the intensities of pure GM and WM vary from region to region.
+  # With `mixtures`, let the intensity of pure GM vary from region to region.
   local_levels: true
 
 # White-matter lesions, which count as WM. They are found on the FLAIR, or else on the T1w.
@@ -317,7 +317,7 @@ refine:
   neighbours: true
   # Call grey voxels between CSF and WM one of those two, along the ventricles and the brain stem.
   ventricle_lining: true
-  # Call tissue CSF where it lies on the mask's rim, outside the CSF.
+  # Weigh the votes toward CSF far from any WM, where grey is more likely dura than cortex.
   dura: true
 
 # Tissue volumes by region, carried to each scan through its affine.
@@ -329,9 +329,9 @@ regions:
 
 # How training samples are drawn from the atlas and pruned.
 sample:
-  # Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which
-  # few survive. A number, above 0, at most 1.
-  tau: 0.54
+  # Least atlas probability at which a voxel can be a sample of a class; raised only for
+  # `min_survival`. A number, above 0, at most 1.
+  tau: 0.7
   # Share of the voxels, those least on an edge, from which samples are drawn. A number, at least
   # 0.05, at most 1.
   flattest: 0.2

@@ -17,6 +17,6 @@ knn:
       type: boolean
       default: true
     local_levels:
-      description: With `mixtures`, let the intensities of pure GM and WM vary from region to region.
+      description: With `mixtures`, let the intensity of pure GM vary from region to region.
       type: boolean
       default: true

@@ -19,7 +19,7 @@ refine:
       type: boolean
       default: true
     dura:
-      description: Call tissue CSF where it lies on the mask's rim, outside the CSF.
+      description: Weigh the votes toward CSF far from any WM, where grey is more likely dura than cortex.
       type: boolean
       default: true
     sharpen:

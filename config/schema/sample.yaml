@@ -3,11 +3,11 @@ sample:
   type: object
   properties:
     tau:
-      description: Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which few survive.
+      description: Least atlas probability at which a voxel can be a sample of a class; raised only for `min_survival`.
       type: number
       exclusiveMinimum: 0
       maximum: 1
-      default: 0.54
+      default: 0.7
     flattest:
       description: Share of the voxels, those least on an edge, from which samples are drawn.
       type: number

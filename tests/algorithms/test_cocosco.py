@@ -7,12 +7,10 @@ from scipy import ndimage
 
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.brain import Brain, Classification
-from tissueflow._algorithms.image.lattice import Lattice
-from tissueflow._algorithms.knn.cocosco import classify_cocosco
-from tissueflow._algorithms.knn.sharpen import blur_variance, sharpen
-from tissueflow._algorithms.refine.anatomy import ventricle_lining
+from tissueflow._algorithms.knn.sharpen import sharpen
 from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.tissue import Tissue
+from tissueflow._api import classify_brain
 from tissueflow._study.config import resolve_config
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -24,7 +22,7 @@ def classify(brain, seed=0, config=FEW_SAMPLES, **steps):
         block: {key: steps.get(key, value) for key, value in DEFAULTS[block].items()}
         for block in ("correct", "knn", "refine")
     }
-    return classify_cocosco(brain, DEFAULTS | config | overrides | {"seed": seed})
+    return classify_brain(brain, "knn", DEFAULTS | config | overrides | {"seed": seed})
 
 
 def volumes(result):
@@ -62,22 +60,28 @@ def test_the_published_presets_are_a_plain_vote(preset):
     case = phantom()
     priors = case.brain.priors**2  # sure enough for a tau of 0.99
     brain = replace(case.brain, priors=priors / priors.sum(0))
-    result = classify_cocosco(brain, resolve_config({"preset": preset}, Path.cwd()))
+    result = classify_brain(brain, "knn", resolve_config({"preset": preset}, Path.cwd()))
     assert case.kappa(result) > 0.85
     assert np.allclose(45 * result.probabilities, np.rint(45 * result.probabilities), atol=1e-4)
 
 
-def test_volumes_ignore_seed_scale_precision_bias_and_hot_voxels():
+def test_volumes_ignore_seed_origin_scale_precision_bias_and_hot_voxels():
     case = phantom()
-    images = case.brain.images
+    brain, images = case.brain, case.brain.images
 
-    def measured(brain):
-        return volumes(classify(brain, config={}))
+    def measured(brain, seed=0):
+        return volumes(
+            classify(
+                brain, seed, config={"sample": DEFAULTS["sample"] | {"samples_per_class": 3000}}
+            )
+        )
 
-    one, other = (classify(case.brain, seed, config={}) for seed in (0, 1))
-    first = volumes(one)
-    assert not np.array_equal(one.probabilities, other.probabilities)
-    assert volumes(other) == pytest.approx(first, rel=0.003)
+    first = measured(brain)
+    assert measured(brain, seed=1) == pytest.approx(first, rel=0.001)
+    cut = {
+        name: getattr(brain, name)[..., 1:, 1:, :].copy() for name in ("images", "mask", "priors")
+    }
+    assert measured(replace(brain, **cut)) == pytest.approx(first, rel=0.002)
     assert measured(phantom(bias=0.5).brain) == pytest.approx(first, rel=0.01)
     hot = images.copy()
     hot[0, 30, 20:40:4, 20] = 1e6
@@ -109,12 +113,13 @@ def test_a_good_second_contrast_helps_a_noisy_t1():
     assert 1 - case.kappa(classify(both.brain)) < 0.9 * (1 - case.kappa(classify(noisy.brain)))
 
 
-def test_dura_inside_a_loose_mask_becomes_csf():
-    case = phantom()
-    rim = case.brain.mask & (radius_mm(case.brain) > 49.5)
-    brain = case.with_images(np.where(rim, 500, case.brain.images)).brain
-    assert (classify(brain, dura=False).labels[rim] == Tissue.GM).mean() > 0.9
-    assert (classify(brain).labels[rim] == Tissue.CSF).mean() > 0.9
+def test_a_doubtful_voxel_is_cortex_beside_white_matter_and_a_membrane_far_from_it():
+    white, ones = np.indices((20, 6, 6))[0] < 5, np.ones((20, 6, 6), np.float32)
+    shares = np.stack([0 * ones, 0.6 * ones * ~white, ones * white, 0.4 * ones * ~white])
+    brain = Brain(ones[None], ("T1w",), np.ones((1, 3)), ones > 0, shares)
+    settings = RefineSettings(True, False, False, False, dura=True)
+    labels = refine(brain, Classification(shares.argmax(0), shares), settings).labels
+    assert (labels[5] == Tissue.GM).all() and (labels[9:] == Tissue.CSF).all()
 
 
 def test_ventricles_are_not_lined_with_grey_matter():
@@ -128,11 +133,16 @@ def test_the_brain_stem_is_not_lined_with_grey_matter():
     x, y, _ = np.indices((24,) * 3) - 11.5
     radius = np.hypot(x, y)
     labels = np.select([radius < 6, radius < 7, radius < 8], [Tissue.WM, Tissue.GM, Tissue.CSF])
-    mask, sides, priors = labels > 0, np.ones(3), np.full((4, *x.shape), 0.5)
-    brain = Brain(labels[None], ("T1w",), sides[None], mask, priors, structures=-1.0 * mask)
-    lattice = Lattice(mask, sides, 2)
-    assert ventricle_lining(labels, brain, lattice)[labels == Tissue.GM].all()
-    assert not ventricle_lining(labels, replace(brain, structures=None), lattice).any()
+    shares = np.float32([labels == tissue for tissue in Tissue])
+    image, priors = np.float32([0, 0.7, 1, 0.3])[labels], np.full(shares.shape, 0.5, np.float32)
+    brain = Brain(image[None], ("T1w",), np.ones((1, 3)), labels > 0, priors)
+    settings = RefineSettings(True, False, False, ventricle_lining=True, dura=False)
+    cortex, stem = (
+        refine(replace(brain, structures=marked), Classification(labels, shares), settings).labels
+        for marked in (None, -np.float32(radius < 9))
+    )
+    assert np.array_equal(cortex, labels)
+    assert np.array_equal(stem, np.where(labels == Tissue.GM, Tissue.WM, labels))
 
 
 def test_a_doubtful_voxel_is_white_deep_in_the_brain_and_grey_at_its_surface():
@@ -157,8 +167,6 @@ def test_local_levels_keep_a_brighter_stretch_of_cortex_grey():
 def test_blur_is_measured_per_axis_and_undone():
     blocks = np.kron(np.random.default_rng(0).random((8, 8, 8)), np.ones((6, 6, 6), np.float32))
     blurred, inside = ndimage.gaussian_filter1d(blocks, 0.8, 1), np.ones(blocks.shape, bool)
-    added = blur_variance(blurred, inside, 1) - blur_variance(blocks, inside, 1)
-    assert added == pytest.approx(0.8**2, rel=0.15)
     restored, removed = sharpen(blurred, inside, np.ones(3))
     assert removed[1] > 0.3 and max(removed[0], removed[2]) < 0.05
     assert np.std(restored - blocks) < np.std(blurred - blocks)

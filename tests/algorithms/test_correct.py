@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from algorithms.classifier_cases import DEFAULTS, phantom
-from tissueflow._algorithms.correct.bias import BiasSettings, fit_bias
+from tissueflow._algorithms.correct.bias import fit_bias
 from tissueflow._algorithms.correct.correct import CorrectSettings, correct
 from tissueflow._algorithms.correct.denoise import (
     BANDWIDTH,
-    noise_profile,
+    noise_map,
     non_local_means,
 )
 from tissueflow._algorithms.correct.slices import slice_gains
@@ -20,8 +20,8 @@ from tissueflow._errors import ScanError
 SETTINGS = CorrectSettings(**DEFAULTS["correct"])
 
 
-def test_non_local_means_equals_a_naive_loop_across_slabs():
-    image = np.random.default_rng(0).normal(5, 1.3, (19, 3, 4)).astype(np.float32)
+def test_non_local_means_equals_a_naive_loop_across_tiles():
+    image = np.random.default_rng(0).normal(5, 1.3, (31, 30, 2)).astype(np.float32)
     patches = np.lib.stride_tricks.sliding_window_view(np.pad(image, 2, "edge"), (3, 3, 3))
     expected = np.empty_like(image)
     for voxel in np.ndindex(image.shape):
@@ -31,7 +31,8 @@ def test_non_local_means_equals_a_naive_loop_across_slabs():
         excess = ((around - around[13]) ** 2).mean((1, 2, 3)) / 2 - 1
         weights = np.exp(-excess.clip(0) / BANDWIDTH**2)
         expected[voxel] = np.average(around[:, 1, 1, 1], weights=weights)
-    assert np.allclose(non_local_means(image, 1.0), expected, atol=1e-4)
+    inside = np.indices(image.shape).sum(0) % 40 > 3
+    assert np.allclose(non_local_means(image, 1.0, inside), expected * inside, atol=1e-4)
 
 
 @pytest.mark.parametrize("noise", [0.03, 0.09])
@@ -56,9 +57,7 @@ def test_a_voxel_of_almost_no_signal_leaves_the_field_as_it_is():
     brain = phantom(bias=0.2).brain
     images = brain.images.copy()
     images[0, 30, 30, 30] = 1e-12  # as denoising leaves a zero
-    sound, spoilt = (
-        fit_bias(b, BiasSettings(True, 55, False)) for b in (brain, replace(brain, images=images))
-    )
+    sound, spoilt = (fit_bias(b, 55) for b in (brain, replace(brain, images=images)))
     assert np.abs(np.log(spoilt / sound))[:, brain.mask].max() < 1e-4
 
 
@@ -85,15 +84,17 @@ def test_an_empty_t1_is_refused():
         correct(replace(brain, images=0 * brain.images), SETTINGS)
 
 
-def corrected(case, factor):
-    return correct(case.with_images(case.brain.images * factor).brain, SETTINGS).brain.images
-
-
-def test_a_deep_bowl_as_of_an_array_coil_leaves_no_trace():
-    case = phantom()
-    bowl = np.exp(2 * ((np.indices((60,) * 3) - 29.5) ** 2).sum(0) / 25**2)
-    ratios = (corrected(case, bowl) / (corrected(case, 1) + 1e-9))[0, np.isin(case.labels, (1, 2))]
-    assert np.log(ratios).std() < 0.01
+@pytest.mark.parametrize(("depth", "denoised", "most"), [(2, False, 1e-3), (0.75, True, 0.01)])
+def test_a_deep_bowl_as_of_an_array_coil_leaves_no_trace(depth, denoised, most):
+    """The cortex is 10 times as bright as the middle at a depth of 0.75, and 500 times at 2."""
+    case, settings = phantom(), replace(SETTINGS, denoise_enabled=denoised)
+    bowl = np.exp(depth * ((np.indices((60,) * 3) - 29.5) ** 2).sum(0) / 25**2)
+    with_it, without = (
+        correct(case.with_images(case.brain.images * factor).brain, settings).brain.images[0]
+        for factor in (bowl, 1)
+    )
+    tissue = np.isin(case.labels, (1, 2))
+    assert np.log(with_it[tissue] / without[tissue]).std() < most
 
 
 @pytest.mark.parametrize("gains", [np.tile((1, 0.92), 30), np.tile((1, 0.9, 0.95), 20)])
@@ -106,11 +107,19 @@ def test_interleaved_slices_are_evened_out(gains, axis):
     assert left.std() < 0.15 * gains.std()
 
 
+def test_slice_gains_fade_in_as_the_stripes_deepen():
+    brain = phantom().brain
+    image, depths = brain.images[0] * brain.mask, np.arange(0, 0.03, 0.001)
+    found = [np.ptp(slice_gains(image * np.tile((1, 1 - d), 30), brain.spacing)) for d in depths]
+    assert found[0] == 0 and found[-1] > 0.025 and np.diff(found).max() < 0.006
+
+
 def test_noise_that_grows_across_the_scan_is_followed():
     brain, growth = phantom(noise=0).brain, np.geomspace(0.5, 2, 60)
     noisy = brain.images[0] + np.random.default_rng(0).normal(0, 10, (60,) * 3) * growth
-    profile = noise_profile(noisy.astype("f4"), brain.mask, brain.spacing, brain.spacing)
-    assert np.log(profile / growth)[brain.mask].std() < 0.2
+    found = noise_map(np.float32(noisy * brain.mask), brain.spacing, brain.spacing)
+    errors = np.log(found / (10 * growth))[brain.mask]
+    assert abs(errors.mean()) < 0.15 and errors.std() < 0.2
 
 
 def test_a_wave_at_the_cut_off_is_halved_and_a_long_one_passes():

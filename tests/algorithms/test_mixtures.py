@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from algorithms.classifier_cases import DEFAULTS, phantom
-from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.knn.mixtures import (
     SHARES,
@@ -14,8 +13,6 @@ from tissueflow._algorithms.knn.mixtures import (
     nearest_shares,
 )
 from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
-from tissueflow._algorithms.register.evened import coarse_tissues
-from tissueflow._algorithms.register.structures import find_structures
 from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
@@ -82,24 +79,3 @@ def test_a_bright_nucleus_is_grey_where_the_atlas_has_one():
     marked = replace(brain, structures=nucleus.astype(np.float32))
     without, with_it = (vote(b, *trained(b)).labels[nucleus] == Tissue.GM for b in (brain, marked))
     assert without.mean() < 0.3 and with_it.mean() > 0.8
-
-
-def test_structures_are_found_in_the_atlas_wherever_its_origin_lies(atlas):
-    tissues = coarse_tissues(atlas)
-    gm = tissues.with_data(tissues.data[0])
-    found = find_structures(gm)
-    places = {
-        (26, 2, 2): 1,  # putamen
-        (-13, -20, 7): 1,  # thalamus
-        (30, -70, -30): 1,  # cerebellar cortex
-        (0, -26, -34): -1,  # pons
-        (3, -42, -60): -1,  # medulla
-        (26, -10, 30): 0,  # centrum semiovale
-        (-40, 4, 0): 0,  # insula
-    }
-    values = values_at(found, np.transpose(list(places)))[0]
-    assert values == pytest.approx(list(places.values()), abs=0.1)
-    moved = find_structures(
-        replace(gm, affine=np.diag([0.8, 0.8, 0.8, 1]) @ gm.affine + np.eye(4, k=3) * 50)
-    )
-    assert np.allclose(moved.data, found.data, atol=1e-3)

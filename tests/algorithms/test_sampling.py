@@ -7,6 +7,7 @@ import pytest
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.evaluate.score import score_samples
+from tissueflow._algorithms.fitting.flatness import roughness
 from tissueflow._algorithms.image.resample import resample
 from tissueflow._algorithms.match.ranges import MatchSettings, Ranges, find_ranges
 from tissueflow._algorithms.sample.sampling import (
@@ -55,37 +56,46 @@ def test_samples_are_distinct_equal_per_class_and_above_tau():
     assert training.kept.all()
 
 
-def test_more_samples_come_from_the_same_flattest_share():
+def test_the_flattest_are_drawn_whatever_the_seed_and_again_where_they_are_few():
     brain = stripped()
-    training = draw(brain, pruning="none", flattest=0.1, samples_per_class=10**6)
-    sure = (brain.priors >= DEFAULTS["sample"]["tau"]).sum((1, 2, 3))
-    assert np.bincount(training.labels).tolist() == [2 * sure.min()] * 4
-    rarest = training.voxels[training.labels == sure.argmin()]
-    assert len(set(rarest)) == round(0.1 * sure.min())
+    one, other = (
+        draw(brain, seed, pruning="none", flattest=0.1, samples_per_class=9000) for seed in (0, 1)
+    )
+    assert np.bincount(one.labels).tolist() == [9000] * 4
+    for tissue in Tissue.GM, Tissue.WM, Tissue.CSF:
+        sure = np.flatnonzero(brain.priors[tissue] >= DEFAULTS["sample"]["tau"])
+        steps = roughness(brain.images[0], sure, brain.spacing)
+        flattest = set(sure[steps <= np.quantile(steps, 0.1)])
+        for training in one, other:
+            assert set(training.voxels[training.labels == tissue]) == flattest
 
 
-def test_tau_rises_while_many_chunks_fail():
-    case = phantom()
-    brain, priors = stripped(), case.brain.priors.copy()
-    # So many false CSF samples that its main cluster is WM's, but only at a low tau.
-    false = (case.labels == Tissue.WM) & (np.random.default_rng(0).random(case.labels.shape) < 0.6)
-    priors[:, false] = np.array([0, 0, 0.4, 0.6])[:, None]
-    training = draw(replace(brain, priors=priors), min_survival=0)
-    assert training.measures["tau"] == 0.7 and training.measures["failed_chunks"] == 0
+def test_roughness_is_the_size_of_the_steps_to_six_neighbours_per_mm():
+    ramp, spacing = np.tensordot([3.0, 0, 8], np.indices((5, 5, 5)), 1), np.array([1.0, 1, 2])
+    centre = np.ravel_multi_index(([2], [2], [2]), ramp.shape)
+    assert roughness(ramp, centre, spacing) == pytest.approx(np.sqrt(2 * 3**2 + 2 * 4**2))
 
 
-def test_tau_rises_by_degrees_as_fewer_samples_survive():
+def test_tau_stays_as_set_while_enough_samples_survive():
     case, brain = phantom(), stripped()
     chance = np.random.default_rng(0).random(case.labels.shape)
-
-    def tau_with(false_share):
+    for false_share in 0.3, 0.6:
         priors = case.brain.priors.copy()
         false = (case.labels == Tissue.GM) & (chance < false_share)
-        priors[:, false] = np.array([0, 0.45, 0, 0.55])[:, None]
-        return draw(replace(brain, priors=priors)).measures["tau"]
+        priors[:, false] = np.array([0, 0.25, 0, 0.75])[:, None]
+        training = draw(replace(brain, priors=priors))
+        assert training.measures["taus_tried"] == [DEFAULTS["sample"]["tau"]]
+        fluid = training.voxels[training.kept & (training.labels == Tissue.CSF)]
+        assert (case.labels.take(fluid) == Tissue.CSF).mean() > 0.95
 
-    taus = [tau_with(share) for share in (0, 0.5, 0.7, 0.8, 0.9)]
-    assert taus == pytest.approx([0.54, 0.54, 0.57, 0.65, 0.69], abs=0.015)
+
+def test_a_contrasts_weight_fades_as_its_voxels_grow():
+    brain = stripped("T2w")
+    sides = [np.array([[2, 2, 2], [2, 2, side]]) for side in (2.0, 3.0, 3.9, 4.0)]
+    full, *rest = (
+        find_ranges(replace(brain, acquired_spacing=s), RANGES).weights[1] for s in sides
+    )
+    assert full > 0.7 and rest == pytest.approx([0.5 * full, 0.05 * full, 0])
 
 
 def test_the_seed_matters_and_the_thread_count_does_not():

@@ -232,5 +232,6 @@ def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Cla
     )
     votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]))
     final = refine(brain, votes, RefineSettings(**config["refine"]))
+    measures["match"] = ranges.measures(brain.contrasts)
     measures |= {"sample": training.measures, "knn": votes.measures, "refine": final.measures}
     return final

@@ -7,11 +7,6 @@ from tissueflow.interfaces._base import Stage, StageOutputs, file
 from tissueflow.interfaces._brain import CorrectedInputs, load_corrected
 from tissueflow.interfaces._settings import with_settings
 
-_LEFT_OUT = (
-    "knn left the {} out: it covers too little of the brain, is much coarser than the T1w, "
-    "or agrees poorly with it"
-)
-
 
 @with_settings("match")
 class MatchRangesInputs(CorrectedInputs):
@@ -29,8 +24,6 @@ class MatchRanges(Stage):
 
     def _compute(self) -> Measures:
         brain, _ = load_corrected(self.inputs)
-        ranges = asdict(find_ranges(brain, self._settings("match", MatchSettings)))
-        write_json(self._out("ranges_file", "ranges.json"), ranges)
-        unused = [name for name, w in zip(brain.contrasts, ranges["weights"], strict=True) if not w]
-        unused = [name for name in unused if name != "FLAIR"]  # it serves to find lesions
-        return ranges | {"warnings": [_LEFT_OUT.format(name) for name in unused]}
+        ranges = find_ranges(brain, self._settings("match", MatchSettings))
+        write_json(self._out("ranges_file", "ranges.json"), asdict(ranges))
+        return ranges.measures(brain.contrasts)

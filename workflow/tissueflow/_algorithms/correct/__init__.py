@@ -1,1 +1,1 @@
-"""Taking noise, bias and blur out of a scan."""
+"""Taking noise and bias out of a scan."""

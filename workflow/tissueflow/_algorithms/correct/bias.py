@@ -1,166 +1,126 @@
 """The bias field: the smooth factor that makes pure grey and white matter uniform.
 
-Tissue classes and the field are fitted in turn, on log intensities. Voxels on edges hardly count,
-so partial volume does not pass for bias, and neither does CSF, whose log is mostly noise.
+A voxel's log intensity, less the log field, is that of GM, of WM, of GM mixed with WM or with CSF,
+or of an outlier. EM fits those classes and the field in turn. Only pure tissue guides the field.
 """
 
-from dataclasses import dataclass
-from functools import partial
-
 import numpy as np
+from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain
-from tissueflow._algorithms.correct.rough_field import (
-    FEWEST_VOXELS,
-    TOLERANCE,
-    fit_to_atlas,
-    tissue_lattice,
-    usual_signal,
-)
 from tissueflow._algorithms.correct.smooth_field import SmoothField
-from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.lattice import Lattice, cell_roughness, flatness
-from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.tissue import BRAIN_TISSUES
+from tissueflow._algorithms.fitting.flatness import roughness
+from tissueflow._algorithms.image.lattice import Lattice
+from tissueflow._algorithms.tissue import Tissue
+from tissueflow._errors import ScanError
 
-CUTOFF = 0.7  # the shortest wave that the field follows, over `scale_mm`
-# Further contrasts get a stiffer field, since their tissues differ less. So does a T1w whose log
-# field has an SD under FAINT, since the detail of that is mostly anatomy.
-STIFF_CUTOFF, STIFF_RIDGE, FAINT = 2.0, 3.6e-3, 0.015
-PRIOR_FLOOR = 0.01  # lets a tissue appear where the atlas has none
+LATTICE_MM = 3.0
+FEWEST_VOXELS = 100
+FLAT_PERCENTILE = 30
+CUTOFF = 0.7  # the length of the wave that the field follows by half, over `scale_mm`
+# The field's cut-off in each round, over the last. A stiff field cannot follow a wide ventricle,
+# and by the time that it could, the ventricle is an outlier.
+ANNEALING = (*np.geomspace(6, 1, 8).tolist(), *[1.0] * 6)
+OTHER_CONTRASTS = (3.0,) * 4  # stiffer, since their tissues differ less
+MIXTURE_PRIOR = 0.4  # of each mixture, against GM and WM together
+CSF_TO_GM = np.log(2)  # flat CSF is too rare to give its own mean
 OUTLIER_DENSITY = 0.03  # per unit of log intensity: vessels, dura and lesions
-# The rim of a mask hardly counts: dura in it would pass for cortex under a falling field.
-RIM_MM, RIM_ENCLOSURE = 3.0, (0.8, 1.0)
-# The voxels that guide the field. With an atlas, the T1w's classes tell a mixture from a tissue,
-# so more may count: thin cortex has few flat ones.
-FLAT_PERCENTILE, GUIDED_FLAT_PERCENTILE = 30, 50
-LEAST_VARIANCE = 1e-5
-MOST_ROUNDS, CLASS_ROUNDS = 20, 3
-SETTLED = 5e-4  # change of the log field at which the fit ends
-# Flat CSF is so rare on a T1w that a free class for it drifts up between GM and WM.
-BRIGHTEST_CSF, CSF_SPREAD = np.log(0.5), 0.3  # log intensity, against GM
-# Mixtures have classes of their own, which guide nothing. Taken for GM, those with WM would draw
-# the field up and those with CSF down, so far that the fit could settle in two ways.
-WITH_WM_PRIOR, WITH_CSF_PRIOR = 0.35, 0.5
-WITH_WM_SPREAD = 0.25  # of the step from GM to WM
-WITH_CSF, WITH_CSF_SPREAD = -0.35, 0.17  # log intensity, against GM
-# Classes start wide, so that the atlas decides where the first field is off, as in the cerebellum.
-FIRST_SLACK, COOLING, LAST_SLACK = 0.15, 0.7, 0.01
+PRIOR_FLOOR = 0.01  # lets a tissue appear where the atlas has none
 
 
-@dataclass(frozen=True)
-class BiasSettings:
-    enabled: bool
-    scale_mm: float
-    slice_gains: bool
+def fit_bias(brain: Brain, scale_mm: float) -> np.ndarray:
+    """Fit the multiplicative field of each contrast.
 
+    Parameters
+    ----------
+    brain : Brain
+        With images (C, X, Y, Z), zero outside the mask.
+    scale_mm : float
+        The distance over which the T1w's field may change.
 
-def fit_bias(brain: Brain, settings: BiasSettings, has_atlas: bool = True) -> np.ndarray:
-    """(C, X, Y, Z) fields, each with a geometric mean of 1 over the brain.
-
-    Without an atlas the priors may be rough, but the mask must hold no dura.
+    Returns
+    -------
+    (C, X, Y, Z) float32 array
+        Each with a geometric mean of 1 over the brain.
     """
     t1 = brain.images[0]
-    lattice = tissue_lattice(t1, brain.healthy, brain.spacing)
-    field = SmoothField(lattice, CUTOFF * settings.scale_mm)
-    priors, _ = _priors_at(lattice.voxels, brain)
-    start = fit_to_atlas(field, lattice, np.log(lattice.take(t1), dtype=np.float64), *priors[:2])
-    even = t1 / np.exp(field.on_grid(start))
-    cells, steps = cell_roughness(lattice, even, brain.healthy)
-    voxels = tuple(cells[:, steps.argmin(0), np.arange(steps.shape[1])])
-    flat = flatness(steps, FLAT_PERCENTILE)
-    pure = (flatness(steps, GUIDED_FLAT_PERCENTILE) if has_atlas else flat).mean(0)
-    priors, structures = _priors_at(voxels, brain)
-    signals = (brain.images[:, *cells] * flat).sum(1, np.float64) / (flat.sum(0) + 1e-30)
-    signals[0] = even[voxels] * np.exp(field.on_lattice(start))  # as if at the lattice's point
-    pure *= np.abs(np.log(even[voxels] / usual_signal(*priors[:2]))) < TOLERANCE
-    pure *= (1 - structures.clip(0)) ** 4  # bright grey matter is no sign of bias
-    if has_atlas:
-        enclosure = blurred(Volume(brain.mask, np.diag([*brain.spacing, 1])), RIM_MM)
-        pure *= np.interp(lattice.take(enclosure), RIM_ENCLOSURE, (0.001, 1))
-    priors += PRIOR_FLOOR
-    priors /= priors.sum(0)
+    lattice = Lattice(brain.healthy & (t1 > 0), brain.spacing, LATTICE_MM)
+    if lattice.inside.sum() < FEWEST_VOXELS:
+        raise ScanError("the T1w has almost no positive voxel in the brain mask: check both")
+    field = SmoothField(lattice, CUTOFF * scale_mm)
+    priors = lattice.take(brain.priors[Tissue.GM : Tissue.CSF]) + np.float32(PRIOR_FLOOR)
+    # On the rim, dura would pass for cortex under a falling field.
+    inner = ndimage.binary_erosion(lattice.of(brain.mask), border_value=1)
+    weights = inner[lattice.inside].astype(np.float32)
+    if brain.structures is not None:
+        structures = lattice.take(brain.structures)
+        priors += np.outer((-1, 1), priors[0] * (-structures).clip(0))
+        weights *= (1 - structures.clip(0)) ** 4  # bright grey matter is no sign of bias
 
     fields = np.ones_like(brain.images)
-    for index, values in enumerate(signals):
+    for index, values in enumerate(lattice.take(brain.images)):
         usable = values > 0
         if usable.sum() < FEWEST_VOXELS:
             continue
         logs = np.log(np.where(usable, values, 1))
-        fit = partial(_fit, logs, pure * usable, priors, is_t1=index == 0)
-        if index:
-            field = _stiff_field(lattice, settings)
-            start = field.fit(logs, pure * usable * priors[1] + 1e-12 * usable)
-        coefficients, classes = fit(field, start)
-        if index == 0 and (fitted := field.on_lattice(coefficients)).std() < FAINT:
-            field = _stiff_field(lattice, settings)
-            coefficients, classes = fit(field, field.fit(fitted, pure + 1e-12))
+        white = usable * (weights * priors[1] ** 3 + 1e-9)
+        start = field.fit(logs, white, ANNEALING[0])
+        even = brain.images[index] / np.exp(field.on_grid(start))  # a steep field is no edge
+        pure = usable * (weights * _flatness(even, lattice) + 1e-9)
+        coefficients, classes = _fit(field, start, logs, pure, priors, index == 0)
         level = np.float32(field.on_lattice(coefficients).mean())
         fields[index] = np.exp(field.on_grid(coefficients) - level)
-        if index == 0:
-            priors = classes  # the T1w tells the tissues apart best
-            pure = np.minimum(pure, flat.min(0) + 1e-9)  # the others' signals are of whole cells
+        if not index:
+            priors, weights = classes, pure  # the T1w tells the tissues apart best
     return fields
 
 
-def _stiff_field(lattice: Lattice, settings: BiasSettings) -> SmoothField:
-    return SmoothField(lattice, STIFF_CUTOFF * settings.scale_mm, ridge=STIFF_RIDGE)
-
-
-def _priors_at(voxels: tuple[np.ndarray, ...], brain: Brain) -> tuple[np.ndarray, np.ndarray]:
-    """The (3, N) priors, with the brain stem as WM, and the (N,) structures."""
-    priors = np.stack([brain.priors[tissue][voxels] for tissue in BRAIN_TISSUES])
-    structures = 0 * priors[0] if brain.structures is None else brain.structures[voxels]
-    priors[:2] += np.outer((-1, 1), priors[0] * (-structures).clip(0))
-    return priors, structures
+def _flatness(image: np.ndarray, lattice: Lattice) -> np.ndarray:
+    """(N,) weights that fall fast on edges, so that partial volume does not pass for bias."""
+    voxels = np.ravel_multi_index(lattice.voxels, image.shape)
+    # Unbounded, the step from one voxel of almost no signal would make all others look flat.
+    steps = np.fmin(roughness(image, voxels, lattice.spacing) / image.take(voxels).clip(1e-20), 1)
+    usual = max(np.percentile(steps, FLAT_PERCENTILE), 1e-2 * steps.mean(), 1e-6)
+    return 1 / (1 + (steps / usual) ** 2) ** 2
 
 
 def _fit(
+    field: SmoothField,
+    coefficients: np.ndarray,
     logs: np.ndarray,
     weights: np.ndarray,
     priors: np.ndarray,
-    field: SmoothField,
-    start: np.ndarray,
     is_t1: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log field's coefficients, and each voxel's (3, N) class probabilities."""
-    classes, bias = priors**3, field.on_lattice(start)
-    slack = FIRST_SLACK if is_t1 else 0
+    """The log field's coefficients, and each voxel's (2, N) probabilities of GM and WM."""
     # A voxel guides the field as far as the atlas agrees with its class. Else dark WM, once taken
     # for GM, would draw the field after it, and ever more WM with that.
-    guides = weights * priors[:2] / (priors[:2].sum(0) + 1e-30)
-    for _ in range(MOST_ROUNDS):
-        for _ in range(CLASS_ROUNDS):
-            members = classes * weights + 1e-30
-            members /= members.sum(1, keepdims=True)
-            means = (members @ (logs - bias))[:, None]
-            if is_t1:
-                means[2] = np.minimum(means[2], means[0] + BRIGHTEST_CSF)
-            squares = (logs - bias - means) ** 2
-            variances = (members * squares).sum(1, keepdims=True) + LEAST_VARIANCE + slack**2
-            if is_t1:
-                variances[2] = CSF_SPREAD**2
-            classes = priors * _normal(squares, variances)
-            mixed = _mixtures(logs - bias, means[0], means[1], slack) if is_t1 else 0
-            classes /= classes.sum(0) + mixed + OUTLIER_DENSITY
-
+    guides = weights * priors / (priors.sum(0) + 1e-30)
+    classes = priors**3  # at first, only where the atlas is sure
+    for cutoff in ANNEALING if is_t1 else OTHER_CONTRASTS:
+        residuals = logs - field.on_lattice(coefficients).astype(np.float32)
+        members = classes * weights + 1e-30
+        members /= members.sum(1, keepdims=True)
+        means = (members @ residuals)[:, None]
+        variances = (members * (residuals - means) ** 2).sum(1, keepdims=True)
+        classes = priors * _normal(residuals, means, variances)
+        mixed = _mixtures(residuals, *means) if is_t1 else 0
+        classes /= classes.sum(0) + mixed + OUTLIER_DENSITY
         # GM counts as much as WM, or the field would lift the rim to brighten thin blades of WM.
-        pulls = classes[:2] * guides
-        precisions = pulls.sum(0) + 1e-30
-        coefficients = field.fit(logs - (pulls * means[:2]).sum(0) / precisions, precisions)
-        previous, bias = bias, field.on_lattice(coefficients)
-        if np.std(bias - previous) < SETTLED and slack < LAST_SLACK:
-            break
-        slack *= COOLING
+        pulls = classes * guides
+        total = pulls.sum(0) + 1e-30
+        coefficients = field.fit(logs - (pulls * means).sum(0) / total, total, cutoff)
     return coefficients, classes
 
 
-def _mixtures(logs: np.ndarray, gm: np.ndarray, wm: np.ndarray, slack: float) -> np.ndarray:
-    """The density of voxels that hold GM together with WM or CSF."""
-    with_wm = _normal((logs - (gm + wm) / 2) ** 2, (WITH_WM_SPREAD * (wm - gm)) ** 2 + slack**2)
-    with_csf = _normal((logs - gm - WITH_CSF) ** 2, WITH_CSF_SPREAD**2 + slack**2)
-    return WITH_WM_PRIOR * with_wm + WITH_CSF_PRIOR * with_csf
+def _mixtures(logs: np.ndarray, gm: np.ndarray, wm: np.ndarray) -> np.ndarray:
+    """The density of GM mixed with WM or CSF, each with the mean and variance of even fractions."""
+    ends = wm, gm - np.float32(CSF_TO_GM)
+    with_wm, with_csf = (_normal(logs, (gm + end) / 2, (gm - end) ** 2 / 12) for end in ends)
+    return MIXTURE_PRIOR * (with_wm + with_csf)
 
 
-def _normal(squares: np.ndarray, variances: np.ndarray | float) -> np.ndarray:
-    return np.exp(-0.5 * squares / variances) / np.sqrt(2 * np.pi * variances)
+def _normal(values: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    variances = variances + 1e-5
+    squares = np.minimum((values - means) ** 2 / variances, 60)  # subnormal numbers are slow
+    return np.exp(-0.5 * squares) / np.sqrt(2 * np.pi * variances)

@@ -7,7 +7,7 @@ SAMPLE_MM = 3.0
 FEWEST_VOXELS, FEWEST_SLICES = 25, 8
 LEAST_STRIPES = 0.006  # the median slice's departure from its neighbours; anatomy gives less
 ANATOMY = 0.002  # the SD of the departures that anatomy causes
-GAIN_SD, SLOW_GAIN_SD = 0.05, 0.002  # slow changes are the bias field's, or anatomy's
+SLOW_GAIN_SD = 0.002  # slow changes are the bias field's, or anatomy's
 SLOW_SLICES, TREND_SLICES = 1.5, 5
 
 
@@ -27,8 +27,10 @@ def slice_gains(image: np.ndarray, spacing: np.ndarray) -> np.ndarray:
         paired = ndimage.convolve1d(departures, [0.25, 0.5, 0.25])
         trend = ndimage.median_filter(paired, TREND_SLICES)
         departures, errors = departures - trend, errors + np.abs(trend)
-        if np.median(np.abs(departures[measured]) - errors[measured]) > LEAST_STRIPES:
-            along = np.exp(_log_gains(departures, errors), dtype=np.float32)
+        # The gains' prior is as wide as the stripes exceed anatomy, so they fade in from nothing.
+        spread = np.median(np.abs(departures[measured]) - errors[measured]) - LEAST_STRIPES
+        if spread > 0:
+            along = np.exp(_log_gains(departures, errors, spread), dtype=np.float32)
             gains = gains * np.moveaxis(along[:, None, None], 0, axis)
     return gains
 
@@ -57,10 +59,10 @@ def _quartiles(rows: np.ndarray) -> np.ndarray:
     ]
 
 
-def _log_gains(departures: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _log_gains(departures: np.ndarray, errors: np.ndarray, spread: float) -> np.ndarray:
     identity = np.eye(len(departures))
     departure_of = identity - (np.eye(len(identity), k=1) + np.eye(len(identity), k=-1)) / 2
     slow = ndimage.gaussian_filter1d(identity, SLOW_SLICES, 0, mode="mirror")
     weighted = departure_of.T / (errors**2 + ANATOMY**2)
-    prior = identity / GAIN_SD**2 + slow.T @ slow / SLOW_GAIN_SD**2
+    prior = identity / spread**2 + slow.T @ slow / SLOW_GAIN_SD**2
     return np.linalg.solve(weighted @ departure_of + prior, weighted @ departures)

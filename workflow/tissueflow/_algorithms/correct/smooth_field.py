@@ -74,11 +74,16 @@ class SmoothField:
             total += weight * gram(0, *x) * gram(1, *y) * gram(2, *z)
         return total
 
-    def fit(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The coefficients that fit (N,) values best. Only the weights' ratios matter."""
-        weights = weights / weights.sum()
+    def fit(self, values: np.ndarray, weights: np.ndarray, stiffer: float = 1.0) -> np.ndarray:
+        """The coefficients that fit (N,) values best, with a cut-off `stiffer` times as long.
+
+        Only the weights' ratios matter.
+        """
+        weights = weights / weights.sum(dtype=np.float64)
         moments = along_axes(self._lattice.spread(weights), self._doubled).ravel() / 8
-        normal = sum((moments.take(at) for at in self._products), self._penalty)
+        normal = sum(
+            (moments.take(at) for at in self._products), self._penalty * stiffer ** (2 * ORDER)
+        )
         target = along_axes(self._lattice.spread(weights * values), self._coarse)[self._terms]
         coefficients = np.zeros([each.shape[1] for each in self._coarse])
         coefficients[self._terms] = linalg.cho_solve(linalg.cho_factor(normal), target)

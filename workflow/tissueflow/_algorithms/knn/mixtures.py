@@ -7,7 +7,7 @@ anywhere in the gap. Mixed pairs fill the gap, and put it where a voxel is half 
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Classification, Measures, maps_on_grid
-from tissueflow._algorithms.knn.levels import TISSUES, PureSamples
+from tissueflow._algorithms.knn.levels import TISSUES, pure_samples, tissue_levels
 from tissueflow._algorithms.knn.scale import tissue_scale
 from tissueflow._algorithms.knn.sharpen import sharpen
 from tissueflow._algorithms.match.ranges import Ranges
@@ -21,6 +21,7 @@ MIXTURES = 40_000  # of each pair of tissues
 SHARES = {Tissue.CSF: 0.47, Tissue.WM: 0.5}
 # Steps that fill the unit cube evenly: powers of the root of x^4 = x + 1, a 3D golden ratio.
 EVEN_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4)
+TRIMMED = 0.025  # of a tissue's samples at either end, where a few would sway a strong prior
 REACH, STEPS = 1.5, 4096  # the scale is rounded, so that equal voxels share one vote
 
 
@@ -35,12 +36,13 @@ def vote_among_mixtures(
         for contrast, image in images.items():
             images[contrast], removed = sharpen(image, mask & np.isfinite(image), brain.spacing)
             measures.setdefault("blur_removed", removed)
-    pure = PureSamples(images["T1w"], brain, training)
-    measures["t1w_levels"] = {t.name: c for t, c in zip(TISSUES, pure.centres, strict=True)}
+    pure = pure_samples(images["T1w"], brain, training)
+    levels = tissue_levels(images["T1w"], brain, pure, local)
+    measures["t1w_levels"] = {"CSF": levels.csf, "GM": levels.gm, "WM": levels.wm}
+    weights = [ranges.weights[index] for index in ranges.used]
     places = np.zeros(mask.shape, np.float32)
-    levels = pure.local() if local else pure.overall()
-    places[mask] = inside = tissue_scale(list(images.values()), mask, pure, levels)
-    mixed, labels = mix({tissue: places.take(pure.voxels[tissue]) for tissue in TISSUES})
+    places[mask] = inside = tissue_scale(list(images.values()), weights, mask, pure, levels)
+    mixed, labels = mix({tissue: places.take(pure[tissue]) for tissue in TISSUES})
     table = nearest_shares(
         mixed, labels, np.linspace(-REACH, REACH, STEPS + 1), k * MIXTURES_PER_NEIGHBOUR
     )
@@ -63,7 +65,7 @@ def mix(pure: dict[Tissue, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _at_ranks(values: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    return np.sort(values)[(ranks * len(values)).astype(np.intp)]
+    return np.sort(values)[((TRIMMED + (1 - 2 * TRIMMED) * ranks) * len(values)).astype(np.intp)]
 
 
 def nearest_shares(

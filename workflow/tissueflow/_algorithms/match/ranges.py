@@ -1,17 +1,19 @@
 """Range matching: one intensity scale for all contrasts, and how much each one counts."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from tissueflow._algorithms.brain import Brain
+from tissueflow._algorithms.brain import Brain, Measures
 from tissueflow._errors import ScanError
 
 LEAST_COVERAGE = 0.5  # a contrast that covers less of the brain would bias the samples
-COARSEST = 1.6  # a contrast's voxel side over the T1w's
-LEAST_QUALITY = 0.5
 QUALITY_VOXELS = 100_000
 T1_GROUPS = 32
+LEFT_OUT = (
+    "knn left the {} out: it covers too little of the brain, is much coarser than the T1w, "
+    "or agrees poorly with it"
+)
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,27 @@ class Ranges:
         """(N, C) features as (N, used) points of the space in which distances are taken."""
         return features[:, self.used] * np.array(self.weights, np.float32)[self.used]
 
+    def measures(self, contrasts: tuple[str, ...]) -> Measures:
+        """The ranges, and a warning for each unused contrast. A FLAIR serves to find lesions."""
+        weights = dict(zip(contrasts, self.weights, strict=True))
+        unused = [name for name in contrasts if not weights[name] and name != "FLAIR"]
+        return asdict(self) | {"warnings": [LEFT_OUT.format(name) for name in unused]}
+
 
 def find_ranges(brain: Brain, settings: MatchSettings) -> Ranges:
-    """The end points of each contrast's histogram within the mask."""
+    """Find the end points of each contrast's histogram within the mask, and weigh the contrasts.
+
+    Parameters
+    ----------
+    brain : Brain
+        Corrected, with images (C, X, Y, Z).
+    settings : MatchSettings
+
+    Returns
+    -------
+    Ranges
+        Lists of length C. The T1w has a weight of 1.
+    """
     lows, highs, weights = [], [], []
     for name, image in zip(brain.contrasts, brain.images, strict=True):
         values = image[brain.mask]
@@ -65,18 +85,17 @@ def find_ranges(brain: Brain, settings: MatchSettings) -> Ranges:
 
 
 def _quality(brain: Brain, index: int) -> float:
-    """The share of a contrast's variance that the T1w explains; 0 if little, or if it is coarse.
+    """1 for a contrast that the T1w explains wholly, and whose voxels are no larger.
 
-    Noise and misalignment both lower that share. Thick slices hardly do, yet blur every boundary.
+    It fades to 0 as noise or misalignment lower the explained variance to half, and as the voxels
+    grow to twice the T1w's: thick slices hardly lower that share, yet blur every boundary.
     """
     if brain.contrasts[index] == "FLAIR":  # it blurs the CSF's edge, and ageing WM brightens on it
         return 0.0
-    if (brain.acquired_spacing[index] > COARSEST * brain.spacing).any():
-        return 0.0
+    fineness = float(np.clip(2 - (brain.acquired_spacing[index] / brain.spacing).max(), 0, 1))
     voxels = np.flatnonzero(brain.mask & np.isfinite(brain.images[index]))
     voxels = voxels[:: len(voxels) // QUALITY_VOXELS + 1]
     by_t1 = brain.images[index].take(voxels[brain.images[0].take(voxels).argsort(kind="stable")])
     groups = np.array_split(by_t1.astype(np.float64), min(T1_GROUPS, len(by_t1)))
     within, total = np.mean([group.var() for group in groups]), by_t1.var(dtype=np.float64)
-    share = float(1 - within / total) if total else 0.0
-    return share if share >= LEAST_QUALITY else 0.0
+    return fineness * max(float(1 - 2 * within / total), 0.0) if total else 0.0

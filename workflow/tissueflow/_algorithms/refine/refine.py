@@ -1,26 +1,24 @@
-"""Weights on the votes, from what intensity cannot tell: the atlas, the neighbours and anatomy."""
+"""Priors on the votes, from what intensity cannot tell: the atlas and the neighbours."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tissueflow._algorithms.brain import Brain, Classification, maps_on_grid
+from tissueflow._algorithms.brain import Brain, Classification
+from tissueflow._algorithms.fitting.cells import Cells
 from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.refine.anatomy import beyond_csf, ventricle_lining
 from tissueflow._algorithms.tissue import Tissue
 
-LATTICE_MM = 2.0
 PRIOR_FLOOR = 0.2  # bounds what the atlas can say against the vote
-STRUCTURES_PULL = 3.5  # log odds of GM in the nuclei and folia, and of WM in the brain stem
-CORTEX_MM, CORTEX_WM = 2.0, 0.2  # cortex has at least this share of WM within that distance
-MEMBRANE_PULL = 2.0
-NEIGHBOURS_MM = 1.0
-NEIGHBOURS_PULL = 2.0  # log odds that unanimous neighbours add
+STRUCTURES_PULL = 6.0  # log odds of GM in the nuclei and folia, and of WM in the brain stem
+NEIGHBOURS_MM, NEIGHBOURS_PULL = 1.5, 2.0  # the log odds that unanimous neighbours add
 # Near the brain's surface, a bright voxel is more likely a vessel or an artefact than WM.
-DEPTH_MM, DEPTH_PULL = 6.0, 6.0
+DEPTH_MM, DEPTH_PULL = 6.0, 10.0
 USUAL_ENCLOSURE = 0.95  # where GM meets WM, so that the pull leaves their volumes alone
+CORTEX_WM, MEMBRANE_PULL = 0.2, 2.0  # cortex has at least that share of WM around it
+LINING = 0.6  # the product of the CSF and WM around a voxel, over the atlas's GM, that rules GM out
+LINING_MM = 2.5
 
 
 @dataclass(frozen=True)
@@ -33,44 +31,54 @@ class RefineSettings:
 
 
 def refine(brain: Brain, voted: Classification, settings: RefineSettings) -> Classification:
-    """The vote on a corrected brain, weighted. A tissue with no vote gains none from the atlas."""
+    """Multiply the odds of WM and of CSF against GM by their priors, and label by the largest.
+
+    Parameters
+    ----------
+    brain : Brain
+        Corrected, with images (C, X, Y, Z) and priors (4, X, Y, Z).
+    voted : Classification
+        With each tissue's share of the votes, (4, X, Y, Z).
+    settings : RefineSettings
+
+    Returns
+    -------
+    Classification
+        On the same grid. Only voxels with a vote for GM change.
+    """
     if not settings.enabled:
         return voted
-    mask, lattice = brain.mask, Lattice(brain.mask, brain.spacing, LATTICE_MM)
-    shares = np.stack([each[mask] for each in voted.probabilities])
+    votes, cells = voted.probabilities, Cells(brain.mask.shape, brain.spacing)
+    voxels = np.flatnonzero(votes[Tissue.GM] > 0)
+    shares = votes.reshape(len(Tissue), -1).take(voxels, axis=1)
+
+    def around(values: np.ndarray) -> np.ndarray:
+        return blurred(Volume(values, np.diag([*brain.spacing, 1])), NEIGHBOURS_MM).take(voxels)
+
+    white, fluid = around(votes[Tissue.WM]), around(votes[Tissue.CSF] + votes[Tissue.BACKGROUND])
     # Neither the atlas nor the neighbours speak against CSF: they would close the thin sulci.
+    odds = np.zeros_like(white)
     if settings.atlas:
-        gm, wm = (brain.priors[tissue][mask] + PRIOR_FLOOR for tissue in (Tissue.GM, Tissue.WM))
-        odds = np.log(wm / gm)
+        gm, wm = (brain.priors[each].take(voxels) + PRIOR_FLOOR for each in (Tissue.GM, Tissue.WM))
+        odds += np.log(wm / gm)
         if brain.structures is not None:
-            odds -= STRUCTURES_PULL * brain.structures[mask]
-        _weigh(shares, Tissue.WM, odds)
+            odds -= STRUCTURES_PULL * brain.structures.take(voxels)
     if settings.neighbours:
-        leaning = _around(2 * shares[Tissue.WM] - 1, brain, NEIGHBOURS_MM)
-        depth = lattice.enclosure(DEPTH_MM)[mask] - USUAL_ENCLOSURE
-        _weigh(shares, Tissue.WM, NEIGHBOURS_PULL * leaning + DEPTH_PULL * depth)
-        # Cortex lines white matter. Far from any, a doubtful voxel is more likely a membrane.
-        wm_near = _around(shares[Tissue.WM], brain, CORTEX_MM) / CORTEX_WM
-        _weigh(shares, Tissue.CSF, MEMBRANE_PULL * (1 - wm_near).clip(0))
-
-    labels = _labels(shares, mask)
-    if settings.ventricle_lining:
-        lining = ventricle_lining(labels, brain, lattice)
-        t1 = brain.images[0]
-        ends = [
-            np.median(lattice.take(t1)[lattice.take(labels) == t]) for t in (Tissue.CSF, Tissue.WM)
-        ]
-        _as_csf_or_wm(shares, lining[mask], np.interp(t1[lining], ends, (0, 1)))
+        enclosure = cells.on_grid(cells.smoothed(cells.means(brain.mask), DEPTH_MM)).take(voxels)
+        odds += NEIGHBOURS_PULL * (2 * white - 1) + DEPTH_PULL * (enclosure - USUAL_ENCLOSURE)
+    _weigh(shares, Tissue.WM, odds)
     if settings.dura:
-        _as_csf_or_wm(shares, beyond_csf(labels, lattice)[mask], 0.0)
-    return replace(voted, labels=_labels(shares, mask), probabilities=maps_on_grid(shares, mask))
+        _weigh(shares, Tissue.CSF, MEMBRANE_PULL * (1 - white / CORTEX_WM).clip(0))
+    if settings.ventricle_lining:
+        lining = white * fluid > LINING * _grey_nearby(brain, cells).take(voxels)
+        lining &= shares[Tissue.GM] > 0.5
+        _as_csf_and_wm(shares, lining, _white_fraction(brain, voted, voxels[lining]))
 
-
-def _around(values: np.ndarray, brain: Brain, sigma_mm: float) -> np.ndarray:
-    """The mean around each voxel of the mask, with zero outside it."""
-    dense = np.zeros(brain.mask.shape, np.float32)
-    dense[brain.mask] = values
-    return blurred(Volume(dense, np.diag([*brain.spacing, 1])), sigma_mm)[brain.mask]
+    labels, probabilities = voted.labels.copy(), votes.copy()
+    labels.put(voxels, shares.argmax(0))
+    for tissue in Tissue:
+        probabilities[tissue].put(voxels, shares[tissue])
+    return replace(voted, labels=labels, probabilities=probabilities)
 
 
 def _weigh(shares: np.ndarray, tissue: Tissue, log_odds: np.ndarray) -> None:
@@ -80,13 +88,22 @@ def _weigh(shares: np.ndarray, tissue: Tissue, log_odds: np.ndarray) -> None:
     shares[Tissue.GM] = (both - shares[tissue]).clip(0)
 
 
-def _as_csf_or_wm(shares: np.ndarray, where: np.ndarray, wm: float | np.ndarray) -> None:
-    shares[Tissue.GM, where] = 0
+def _grey_nearby(brain: Brain, cells: Cells) -> np.ndarray:
+    """The atlas's GM, with the brain stem as WM, smoothed so that its own linings do not count."""
+    grey = brain.priors[Tissue.GM]
+    if brain.structures is not None:
+        grey = grey * (1 + np.minimum(brain.structures, 0))
+    return cells.on_grid(cells.smoothed(cells.means(grey), LINING_MM))
+
+
+def _white_fraction(brain: Brain, voted: Classification, voxels: np.ndarray) -> np.ndarray:
+    """The fraction of WM in voxels that hold WM and CSF."""
+    t1, labels = brain.images[0][::2, ::2, ::2], voted.labels[::2, ::2, ::2]
+    ends = [np.median(t1[labels == tissue]) for tissue in (Tissue.CSF, Tissue.WM)]
+    return np.interp(brain.images[0].take(voxels), ends, (0, 1))
+
+
+def _as_csf_and_wm(shares: np.ndarray, where: np.ndarray, wm: np.ndarray) -> None:
+    shares[:, where] = 0
     shares[Tissue.WM, where] = wm
     shares[Tissue.CSF, where] = 1 - wm
-
-
-def _labels(shares: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    labels = np.zeros(mask.shape, np.uint8)
-    labels[mask] = shares.argmax(0)
-    return labels

@@ -6,18 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Measures
-from tissueflow._algorithms.image.lattice import roughness
+from tissueflow._algorithms.fitting.flatness import roughness
 from tissueflow._algorithms.match.ranges import Ranges
 from tissueflow._algorithms.sample.pruning import prune
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 from tissueflow._errors import ScanError
 
 RETRY_TAUS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
-# Where pruning leaves little of a tissue, what it leaves is partly chance. Over this range of
-# survival tau rises to the firm one: by degrees, since a jump would split like scans.
-FIRM_TAU, POOR_SURVIVAL, AMPLE_SURVIVAL = 0.7, 0.35, 0.55
-# Of the chunks. More fail where most of a class's samples are wrong, as CSF's are in a tight mask.
-MOST_FAILED = 0.03
 
 
 @dataclass(frozen=True)
@@ -28,11 +23,6 @@ class SampleSettings:
     chunk_size: int
     min_survival: float
     flattest: float
-
-    @property
-    def is_as_published(self) -> bool:
-        """The thesis draws from all voxels, and keeps to its tau while it can."""
-        return self.flattest == 1
 
 
 @dataclass(frozen=True)
@@ -47,15 +37,37 @@ class TrainingSet:
 
 
 def draw_training_set(
-    brain: Brain, ranges: Ranges, settings: SampleSettings, seed: int, threads: int
+    brain: Brain, ranges: Ranges, settings: SampleSettings, seed: int, threads: int = 1
 ) -> TrainingSet:
-    """Samples at `tau`, or at a higher threshold where too few of a tissue survive."""
+    """Draw samples of each class where its prior is at least `tau`, and prune them.
+
+    Parameters
+    ----------
+    brain : Brain
+        Corrected, with images (C, X, Y, Z) and priors (4, X, Y, Z).
+    ranges : Ranges
+        The feature space in which the samples are pruned.
+    settings : SampleSettings
+    seed : int
+        Deals the samples into chunks and, with `flattest` at 1, also draws them.
+    threads : int
+        Any number gives the same result.
+
+    Returns
+    -------
+    TrainingSet
+        As many samples of each of the four classes.
+
+    Raises
+    ------
+    ScanError
+        If pruning leaves a tissue less than `min_survival` at `tau`, and at every higher one.
+    """
     eligible = np.isfinite(brain.images[ranges.used]).all(0)
     if brain.lesions is not None:
         eligible &= ~brain.lesions
-    taus, problem, usable = [settings.tau], "", []
-    while True:
-        tau = taus[-1]
+    taus, problem = [settings.tau, *(tau for tau in RETRY_TAUS if tau > settings.tau)], ""
+    for attempt, tau in enumerate(taus, 1):
         places = [np.flatnonzero((brain.priors[tissue] >= tau) & eligible) for tissue in Tissue]
         if empty := [tissue.name for tissue in Tissue if not places[tissue].size]:
             problem = problem or f"the atlas gives no {empty[0]} voxel a probability of {tau:g}"
@@ -63,22 +75,10 @@ def draw_training_set(
         training = _pruned(_draw(places, brain, settings, seed), brain, ranges, settings, threads)
         shares = {t.name: training.kept[training.labels == t].mean() for t in BRAIN_TISSUES}
         worst = min(shares, key=shares.__getitem__)
-        higher = [each for each in RETRY_TAUS if each > tau]
         if shares[worst] > 0 and shares[worst] >= settings.min_survival:
-            training.measures.update(tau=tau, taus_tried=list(taus))
-            usable.append(training)
-            if settings.is_as_published:
-                return training
-            if len(taus) == 1 and (firmer := _firmer(tau, shares[worst])) > tau:
-                higher = [firmer]
-            elif _failed_share(training) <= MOST_FAILED:
-                return training
+            training.measures.update(tau=tau, taus_tried=taus[:attempt])
+            return training
         problem = f"pruning kept only {shares[worst]:.0%} of the {worst} samples at tau {tau:g}"
-        if not higher:
-            break
-        taus.append(higher[0])
-    if usable:
-        return min(usable, key=_failed_share)
     raise ScanError(
         "the T1w does not show CSF, grey and white matter where the atlas expects them; open it, "
         "and check that it shows a head, is T1-weighted and fits any mask that you gave. If it "
@@ -86,34 +86,24 @@ def draw_training_set(
     )
 
 
-def _firmer(tau: float, survival: float) -> float:
-    rise = np.interp(survival, (POOR_SURVIVAL, AMPLE_SURVIVAL), (FIRM_TAU - tau, 0))
-    return round(tau + float(rise), 2) if rise > 0 else tau
-
-
-def _failed_share(training: TrainingSet) -> float:
-    return float(training.measures["failed_chunks"] / max(training.measures["chunks"], 1))
-
-
 def _draw(
     places: list[np.ndarray], brain: Brain, settings: SampleSettings, seed: int
 ) -> np.ndarray:
-    """(n, 4) voxels from the flattest of each class. The rarest class limits n.
-
-    Where the flattest are fewer than n they are drawn again, so that their share is the same at
-    any resolution. Each time they meet other samples, which evens out the luck of the pruning.
-    """
-    rng, t1 = np.random.default_rng(seed), brain.images[0]
-    rarest = min(map(len, places)) * (1 if settings.is_as_published else 2)
-    count = min(settings.samples_per_class, rarest)
+    """(n, 4) voxels, a column for each class."""
+    rng, count = np.random.default_rng(seed), settings.samples_per_class
+    if settings.flattest == 1:  # as published: at random, and as many as the rarest class has
+        count = min(count, *map(len, places))
+        return np.stack([rng.choice(voxels, count, replace=False) for voxels in places], axis=1)
     drawn = []
     for voxels in places:
-        voxels = rng.choice(
-            voxels, min(round(count / settings.flattest), len(voxels)), replace=False
-        )
-        steps = roughness(t1, np.unravel_index(voxels, t1.shape), brain.spacing)
-        flattest = steps.argsort(kind="stable")[: max(round(settings.flattest * len(voxels)), 1)]
-        drawn.append(np.resize(voxels[np.sort(flattest)], count))
+        # The candidates are evenly spread, so that the scan alone decides which are drawn.
+        wanted = min(round(count / settings.flattest), len(voxels))
+        voxels = voxels[np.arange(wanted) * len(voxels) // wanted]
+        steps = roughness(brain.images[0], voxels, brain.spacing)
+        flattest = voxels[steps <= np.quantile(steps, settings.flattest)]
+        # Too few are dealt again. They then meet other samples, which evens out the pruning's luck.
+        rounds = [rng.permutation(flattest) for _ in range(-(-count // len(flattest)))]
+        drawn.append(np.concatenate(rounds)[:count])
     return np.stack(drawn, axis=1)
 
 
