@@ -17,7 +17,7 @@ WHITE, CORTEX = 2, 1024
 
 def above_white(points, thickness_mm, gap_mm):
     """The signed distance from a surface of straight walls, joined by half circles."""
-    x, y, z = np.tensordot(TILT, points, 1)
+    x, y, z = (a * points[0] + b * points[1] + c * points[2] for a, b, c in TILT.tolist())
     crown, fundus = BLADE_MM / 2, thickness_mm + gap_mm / 2
     half = crown + fundus
     across = np.abs((np.hypot(x + 45, y) + half) % (2 * half) - half)
@@ -33,12 +33,10 @@ def folded_shell(thickness_mm, gap_mm, voxel_mm, noise=0.02, blur_voxels=0.35, s
     """
     count = round(SIDE_MM / voxel_mm)
     axis = (np.arange(count * FINER) - (count * FINER - 1) / 2) * voxel_mm / FINER
-    height = above_white(
-        np.array(np.meshgrid(axis, axis, axis, indexing="ij")), thickness_mm, gap_mm
-    )
-    white, brain = height < 0, height <= thickness_mm + 1e-6
+    height = above_white(np.ix_(*[axis.astype(np.float32)] * 3), thickness_mm, gap_mm)
+    white, brain = height < 0, height <= thickness_mm + 1e-4
     shares = np.array([brain & ~white, white, ~brain]).reshape(3, *[count, FINER] * 3)
-    shares = shares.mean((2, 4, 6))
+    shares = shares.sum(2, np.uint8).sum(3, np.uint8).sum(4) / FINER**3
     image = np.tensordot([SIGNAL[Tissue(t)] for t in (1, 2, 3)], shares, 1)
     image = ndimage.gaussian_filter(image, blur_voxels)
     image += np.random.default_rng(seed).normal(0, noise, image.shape)

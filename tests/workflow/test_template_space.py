@@ -14,6 +14,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from report.cohorts import read
 from running import cohort, snakemake, tissueflow
 from tissueflow import ScanError
 from tissueflow._algorithms.image.coarse import coarsened
@@ -49,6 +50,7 @@ def out(atlas, head, tmp_path_factory):
         "atlas": {name: f"{name}.nii" for name in maps},
         "regions": {"image": "own.nii", "names": "own.tsv"},
         "template_space": {"enabled": True, "voxel_mm": 2},
+        "anatomy": {"enabled": True},
     }
     (root / "config.yaml").write_text(json.dumps(config))
     path = root / "bids/sub-01/anat/sub-01_chunk-1_T1w.nii.gz"
@@ -105,7 +107,15 @@ def test_a_finished_warp_is_made_again_only_after_what_it_rests_on(out):
 
     path(out, "from-T1w_to-template_mode-image_xfm.h5").touch()  # as asking for it by name does
     assert would_run() == set()
-    after_warp = {"warp", "modulate", "regions", "publish"}
+    after_warp = {
+        "warp",
+        "modulate",
+        "regions",
+        "parcellate",
+        "thickness",
+        "warp_thickness",
+        "publish",
+    }
     assert would_run("--forcerun", "warp") == after_warp
     assert would_run("--forcerun", "export") == {"export", *after_warp}
 
@@ -121,6 +131,20 @@ def test_the_built_in_regions_follow_a_custom_atlas(out, atlas):
     assert share == pytest.approx(grey[below].sum() / grey[~below].sum(), abs=0.02)
     assert 15 < ml["region_ventricles_csf_ml"] < 21
     assert "region_ventricles_gm_ml" not in ml
+
+
+def test_the_structures_follow_a_custom_atlas_and_coarse_voxels_leave_the_large_ones(out):
+    rows = {row["region"]: row for row in read(out / "regions.tsv")}
+    parts = cohort(out)["01"]
+    below = [name for name in rows if "Cerebellum" in name or name == "Brain-Stem"]
+    assert sum(float(rows[name]["volume_ml"]) for name in below) == pytest.approx(
+        sum(float(parts[f"region_cerebellum_brainstem_{tissue}_ml"]) for tissue in ("gm", "wm")),
+        rel=0.05,
+    )
+    for name in "Left-Hippocampus", "ctx-lh-cuneus":
+        assert rows[name]["volume_ml"] == rows[name]["thickness_mm"] == "n/a"
+        assert "3 mm are too coarse" in rows[name]["reason"]
+    assert parts["thickness_mm"] == "n/a" and "no thickness" in parts["warnings"]
 
 
 def test_the_output_passes_the_bids_validator(out):

@@ -13,7 +13,7 @@ from tissueflow._algorithms.tissue import Tissue
 
 LATTICE_MM, LOCAL_MM = 4.0, 8.0
 SHRINKAGE = 0.05  # the weight of the global mean, against the usual weight around a voxel
-PURE_GM, PURE_WM = (0.8, 0.75), (1.0, 0.85)  # within so many mm, this share has the same label
+PURE_MM, PURE_SHARE = 1.0, 0.85  # of WM around a voxel that is WM alone
 LEAST_CONTRAST = 0.3  # of the whole brain's
 NOT_CORTEX = 0.45  # just on CSF's side of the pial surface
 
@@ -28,7 +28,8 @@ def cortical_scale(scan: LabelledScan, structures: np.ndarray) -> Volume:
     white = names.is_one_of(structures, names.CEREBRAL_WM) & (scan.tissues == Tissue.WM)
     healthy = white if scan.lesions is None else white & ~scan.lesions
     image = image.with_data(sharpen(image.data, image.data > 0, image.spacing)[0])
-    gm, wm = _local_level(image, cortex, *PURE_GM), _local_level(image, healthy, *PURE_WM)
+    purity = blurred(image.with_data(healthy), PURE_MM)
+    gm, wm = _local_level(image, cortex), _local_level(image, purity >= PURE_SHARE * purity.max())
     gm = np.minimum(gm, wm - np.float32(LEAST_CONTRAST * (overall.wm - overall.gm)))
     scale = on_scale(image.data, Levels(overall.csf, gm, wm))
     if scan.lesions is not None:
@@ -40,14 +41,12 @@ def cortical_scale(scan: LabelledScan, structures: np.ndarray) -> Volume:
     return image.with_data(scale)
 
 
-def _local_level(image: Volume, tissue: np.ndarray, reach_mm: float, share: float) -> np.ndarray:
-    """A local mean of the tissue's purest voxels, shrunk toward the global one."""
-    purity = blurred(image.with_data(tissue), reach_mm)
-    pure = purity > share * purity.max()
+def _local_level(image: Volume, tissue: np.ndarray) -> np.ndarray:
+    """A local mean of those voxels, shrunk toward the global one."""
     total, count = (
-        coarsened(image.with_data(each), LATTICE_MM) for each in (image.data * pure, pure)
+        coarsened(image.with_data(each), LATTICE_MM) for each in (image.data * tissue, tissue)
     )
-    overall = float(image.data[pure].mean())
+    overall = float(image.data[tissue].mean())
     prior = SHRINKAGE * count.data[count.data > 0].mean()
     level = (blurred(total, LOCAL_MM) + prior * overall) / (blurred(count, LOCAL_MM) + prior)
     return resample(total.with_data(level), image.shape, image.affine, fill=overall).data

@@ -18,7 +18,7 @@ from tissueflow._errors import ScanError
 
 COARSEST_MM = 1.5
 NAMED_AT_MM = 1.0  # a point of the white surface belongs to the region this far above it
-ACROSS = 0.8  # a ray whose end is nearer to white matter than this share of its length ran aslant
+ACROSS = 0.7  # a ray whose end is nearer to white matter than this share of its length ran aslant
 THICKEST_MM = 5.0  # as in FreeSurfer
 RAYS_AT_ONCE = 20_000
 MAP_MM, GAPS_MM, GAPS_WEIGHT = 1.2, 4.0, 0.02

@@ -12,7 +12,7 @@ from tissueflow._algorithms.template_space.fields import sampled
 
 WHITE = (GM + WM) / 2
 SMALLEST_ML = 0.2  # a smaller island of white is a vessel, or noise
-NORMAL_MM = 1.0
+NORMAL_MM = 0.8
 
 
 @dataclass(frozen=True)
