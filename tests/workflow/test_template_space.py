@@ -136,7 +136,7 @@ def test_the_built_in_regions_follow_a_custom_atlas(out, atlas):
 def test_the_structures_follow_a_custom_atlas_and_coarse_voxels_leave_the_large_ones(out):
     rows = {row["region"]: row for row in read(out / "regions.tsv")}
     parts = cohort(out)["01"]
-    below = [name for name in rows if "Cerebellum" in name or name == "Brain-Stem"]
+    below = [name for name in rows if re.search("Cerebellum|Brain-Stem|VentralDC", name)]
     assert sum(float(rows[name]["volume_ml"]) for name in below) == pytest.approx(
         sum(float(parts[f"region_cerebellum_brainstem_{tissue}_ml"]) for tissue in ("gm", "wm")),
         rel=0.05,

@@ -23,7 +23,7 @@ _STRUCTURES = {
     "brain stem": ((names.BRAIN_STEM,), "#e03131"),
 }
 _THICKNESS_COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # viridis
-_THICKNESS_RANGE_MM = (1, 4)
+_THICKNESS_RANGE_MM = (1, 5)
 PALETTE = {
     "structures": {name: colour for name, (_, colour) in _STRUCTURES.items()},
     "thickness": _THICKNESS_COLOURS,
@@ -45,7 +45,9 @@ def structures_picture(image: Volume, labels: np.ndarray) -> bytes:
     colours[: names.FIRST_CORTEX] = 0
     for numbers, colour in _STRUCTURES.values():
         colours[list(numbers)] = ImageColor.getrgb(colour)
-    whole = _overview(image, white, colours[labels], colours.any(1)[labels] * np.float32(_FILL))
+    whole = _overview(
+        image, white, colours[labels], (colours.max(1) > 0)[labels] * np.float32(_FILL)
+    )
     colours[names.FIRST_CORTEX :] = 0
     close = _close_ups(image, labels, white, colours)
     picture = Image.new("RGB", (FRAME_WIDTH, close.height + FRAME_HEIGHT))
@@ -93,9 +95,9 @@ def _close_ups(image: Volume, labels: np.ndarray, white: float, colours: np.ndar
             tiles.append(
                 np.array(plane.transform((side, side), Image.Transform.EXTENT, extent, resampling))
             )
-        pixels = np.repeat((tiles[0] * (240 / white)).clip(0, 255).astype("u1")[..., None], 3, 2)
+        pixels = np.repeat((tiles[0] * (215 / white)).clip(0, 255).astype("u1")[..., None], 3, 2)
         own = tiles[1].astype(int)
-        edge = np.any([own != np.roll(own, s, a) for s in (-1, 1) for a in (0, 1)], 0)
+        edge = np.any([own != np.roll(own, s, a) for s in (-2, 2) for a in (0, 1)], 0)
         edge &= colours[own].any(-1)
         pixels[edge] = colours[own[edge]]
         tile = Image.fromarray(np.pad(pixels[2:-2, 2:-2], [(2, 2), (2, 2), (0, 0)]))

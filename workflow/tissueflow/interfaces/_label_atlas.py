@@ -34,8 +34,8 @@ class FitLabelAtlas(Stage):
         own = read_own_labels(Path(inputs.atlas), table) if inputs.atlas else None
         atlas = load_prepared_atlas(inputs)
         is_icbm = inputs.is_icbm or not inputs.template_file
-        templates = (atlas, None) if is_icbm else (bundled_atlas(), atlas)
-        fitted = fit_label_atlas(bundled_labels(), *templates, own)
+        icbm, other = (atlas, None) if is_icbm else (bundled_atlas(), atlas)
+        fitted = fit_label_atlas(bundled_labels(), icbm, other, own)
         path = self._out("zones_file", "zones.nii.gz")
         write_volume(path, fitted.zones, names=list(fitted.names.items()))
         return {"regions": len(fitted.names)}

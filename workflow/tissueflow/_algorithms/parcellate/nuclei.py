@@ -18,6 +18,7 @@ KINDS = (NUCLEI.index(THALAMUS), *range(len(NUCLEI)))  # of the first classes
 SURROUNDINGS = (CSF, GM, (GM + WM) / 2, WM)
 PRIOR_MM = 1.3  # how far the registration is trusted
 LEAST_PRIOR = 0.005
+SURELY_CSF = CSF + 0.35
 SPREAD = 0.25  # of a class, on the tissue scale
 NEIGHBOURS_MM, NEIGHBOURS_PULL, SWEEPS = 1.2, 4.0, 2  # the pull is in log odds, if they all agree
 
@@ -32,18 +33,13 @@ def class_maps(nuclei: np.ndarray, template: np.ndarray) -> np.ndarray:
     return np.array([pale, *own, *(share * (nuclei == 0) for share in around)], np.float32)
 
 
-def find_nuclei(
-    scan: Volume, solid: np.ndarray, maps: np.ndarray, places: np.ndarray
-) -> np.ndarray:
+def find_nuclei(scan: Volume, maps: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The probability of each kind of nucleus, whichever its side.
 
     Parameters
     ----------
     scan : Volume
         (X, Y, Z), on the tissue scale.
-    solid : (X, Y, Z) bool array
-        Where it has GM or WM. The temporal horn is shut in the template, so the prior alone would
-        give a wide one to the hippocampus.
     maps : (C, I, J, K) array
         From `class_maps`.
     places : (3, X, Y, Z) array
@@ -55,8 +51,10 @@ def find_nuclei(
     """
     count = len(KINDS)
     priors = np.array([blurred(scan.with_data(each), PRIOR_MM) for each in sampled(maps, places)])
-    near = solid & (priors[:count].sum(0) > LEAST_PRIOR)
+    near = priors[:count].sum(0) > LEAST_PRIOR
     values, priors = scan.data[near], priors[:, near]
+    # The temporal horn is shut in the template, so the prior would give a wide one to its walls.
+    priors[:, values < SURELY_CSF] = np.eye(len(priors))[:, [count + SURROUNDINGS.index(CSF)]]
     weights = priors**4  # the means come from the structures' cores
     for _ in range(2):
         means = weights @ values / (weights.sum(1) + 1e-6)

@@ -68,9 +68,8 @@ def parcellate(scan: LabelledScan, warp: Warp, atlas: Atlas, regions: LabelAtlas
     labels = _by_zone(scan, image, (warp, refined), regions.zones)
     places = refined.in_template(grid_points(deep.shape, deep.affine))
     places = moved(np.linalg.inv(template.affine), places)
-    solid = is_one_of(scan.tissues[box], (Tissue.GM, Tissue.WM))
-    shares = find_nuclei(deep, solid, class_maps(nuclei.data, template.data), places)
-    found = shares.sum(0) > 0.5
+    shares = find_nuclei(deep, class_maps(nuclei.data, template.data), places)
+    found = (shares.sum(0) > 0.5) & (scan.tissues[box] != Tissue.BACKGROUND)
     labels[box][found] = _with_sides(shares[:, found].argmax(0), places[:, found], nuclei.data)
     return Parcellation(labels, region_volumes(scan, labels, regions.names))
 

@@ -10,6 +10,7 @@ COARSEST_MM = 2.0
 LARGE = (  # these have a volume in coarser scans too
     *names.LATERAL_VENTRICLE,
     *names.CEREBRAL_WM,
+    *names.VENTRAL_DC,
     *names.CEREBELLAR_CORTEX,
     *names.CEREBELLAR_WM,
     names.BRAIN_STEM,

@@ -120,7 +120,9 @@ function regionsCard(row) {
   const lines = [...ANATOMY.twins, ...single]
     .sort(([a], [b]) => a - b)
     .map(([left, right]) => [
-      ANATOMY.regions[left].replace(right == null ? /^$/ : /^(Left-|ctx-lh-)/, ""),
+      right == null
+        ? [ANATOMY.regions[left], html("span.faint", " (unpaired)")]
+        : ANATOMY.regions[left].replace(/^(Left-|ctx-lh-)/, ""),
       ...rawColumns().flatMap((column) => [cell(column, left), cell(column, right)]),
     ]);
   const headings = rawColumns().flatMap(({ title, unit }) =>
