@@ -23,9 +23,9 @@ def merged(folder, numbers, table=None, shift_mm=0):
     nib.Nifti1Image(slabs(*numbers), affine).to_filename(folder / "own.nii")
     (folder / "own.tsv").write_text(f"index\tname\n{table}")
     own = read_own_labels(folder / "own.nii", table and folder / "own.tsv")
-    bundled = Volume(slabs(17, 17, 18, 1005, 1006, 2), np.eye(4))
+    bundled = Volume(slabs(17, 17, 18, 1005, 1006, *[2] * 20), np.eye(4))
     labels, names = with_own_labels(bundled, own, np.ones(bundled.shape, bool))
-    return labels.data[:, 0, 0].tolist(), names
+    return labels.data[:6, 0, 0].tolist(), names
 
 
 def test_a_structure_of_the_users_replaces_that_one_alone(tmp_path):
@@ -44,6 +44,7 @@ def test_the_users_cortex_replaces_all_of_it(tmp_path):
     [
         (((1, 1, 3, 3, 0, 0),), "none of FreeSurfer's numbers"),
         (((17, 17, 17, 17, 0, 0), None, 50), "outside the template's brain"),
+        (((*[0] * 20, 17),), "20 mm from Left-Hippocampus"),
         (((1101, 1102, 0, 0), "1101\ta\n1102\ta"), "two regions are named 'a'"),
     ],
 )

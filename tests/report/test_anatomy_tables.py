@@ -59,6 +59,19 @@ def test_a_row_for_each_scan_and_region(study, tmp_path):
     assert "1 scan(s) lack some measures in regions.tsv, which says why." in notes
 
 
+def test_a_stage_that_failed_is_the_reason(study, tmp_path):
+    study[2].jobs["thickness"] = {"failure": "out of memory", "measures": {}}
+    study[3].jobs["parcellate"] = study[3].jobs["thickness"] = {
+        "failure": "no warp",
+        "measures": {},
+    }
+    write(tmp_path, study)
+    rows = by_region(tmp_path)
+    assert rows["0002", "ctx-lh-cuneus"]["reason"] == "no thickness: out of memory"
+    assert rows["0002", "Brain-Stem"]["reason"] == rows["0003", "Brain-Stem"]["volume_ml"] == "n/a"
+    assert rows["0003", "ctx-lh-cuneus"]["reason"] == "no parcellate: no warp"
+
+
 def test_the_odd_region_is_marked_and_hardly_any_other(study, tmp_path):
     write(tmp_path, study)
     rows = by_region(tmp_path)

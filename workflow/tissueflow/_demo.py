@@ -23,7 +23,7 @@ class Site(NamedTuple):
 
 SITES = (
     Site("north", (1.5, 1.5, 1.5), ("T1w",), noise_pct=3, bias_pct=20),
-    Site("east", (1.5, 1.5, 2.0), ("T1w", "T2w"), noise_pct=4, bias_pct=40),
+    Site("east", (1.5, 1.5, 1.5), ("T1w", "T2w"), noise_pct=4, bias_pct=40),
     Site("south", (2.0, 2.0, 2.0), ("T1w",), noise_pct=6, bias_pct=30),
 )
 SHEET = "study.tsv"

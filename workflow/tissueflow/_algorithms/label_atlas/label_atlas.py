@@ -18,6 +18,7 @@ from tissueflow._errors import UsageError
 
 SIDE_MM, MARGIN_MM = 1.0, 2.0
 HORN_MM = 2.0  # CSF in the core of the template's hippocampus is a widened temporal horn
+FARTHEST_MM = 15.0  # between the centres of one structure in two atlases
 LEAST_IN_BRAIN = 0.8  # of the voxels of a user's atlas
 
 
@@ -71,10 +72,25 @@ def with_own_labels(
     whole_ml = np.isin(own.image.data, used).sum() * own.image.voxel_ml
     if (theirs & brain).sum() * labels.voxel_ml < LEAST_IN_BRAIN * whole_ml:
         raise UsageError("anatomy.atlas lies outside the template's brain: give one in its space")
+    _check_places(labels, given, used)
     cortex = {number: own.names[number] for number in used if number >= names.FIRST_CORTEX}
     replaced = is_one_of(labels.data, used) | (bool(cortex) & (labels.data >= names.FIRST_CORTEX))
     merged = np.where(theirs, given, labels.data * ~replaced)
     return labels.with_data(merged), names.STRUCTURE_NAMES | cortex if cortex else names.NAMES
+
+
+def _check_places(labels: Volume, given: np.ndarray, used: list[int]) -> None:
+    """An atlas that is mirrored, or numbered in another way, would misname its structures."""
+    for number in (number for number in used if number in names.STRUCTURE_NAMES):
+        ours, theirs = np.argwhere(labels.data == number), np.argwhere(given == number)
+        if not theirs.size or not ours.size:
+            continue
+        apart = np.linalg.norm((ours.mean(0) - theirs.mean(0)) * labels.spacing)
+        if apart > FARTHEST_MM:
+            raise UsageError(
+                f"anatomy.atlas has its {number} {apart:.0f} mm from {names.NAMES[number]}, which "
+                "FreeSurfer means by that number: check its numbers, and its left and right"
+            )
 
 
 def _zones(labels: Volume, parts: np.ndarray) -> np.ndarray:

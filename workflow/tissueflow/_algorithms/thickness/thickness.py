@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.image.coarse import blurred
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.parcellate.names import FIRST_CORTEX, LABELS
+from tissueflow._algorithms.parcellate.names import CEREBRAL_WM, FIRST_CORTEX, LABELS, is_one_of
 from tissueflow._algorithms.parcellate.scan import LabelledScan
 from tissueflow._algorithms.template_space.fields import sampled
 from tissueflow._algorithms.thickness.fractions import cortical_scale
@@ -60,8 +60,8 @@ def measure_thickness(
         return Thickness(
             None, {"thickness_mm": None, "not_measured": missing, "warnings": [*missing]}
         )
-    if not (structures >= FIRST_CORTEX).any():
-        raise ScanError("its structures show no cortex. Give labels by FreeSurfer's numbers.")
+    if not ((structures >= FIRST_CORTEX).any() and is_one_of(structures, CEREBRAL_WM).any()):
+        raise ScanError("its structures show no cortex or no WM. Give FreeSurfer's numbers.")
     scale = cortical_scale(scan, structures)
     whole = white_surface(scale)
     numbers = structures[_voxels(whole.points + NAMED_AT_MM * whole.normals, scale)]

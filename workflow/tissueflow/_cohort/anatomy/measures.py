@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tissueflow._algorithms.parcellate.names import NAMES, NUCLEI, right_twin
+from tissueflow._algorithms.parcellate.names import NAMES, NUCLEI, STRUCTURE_NAMES, right_twin
 from tissueflow._cohort.outliers import OUTLIER_LIMIT, robust_scores
 from tissueflow._cohort.table import Row
 
@@ -43,15 +43,25 @@ def gather(rows: list[Row]) -> RegionMeasures:
     return RegionMeasures(rows, names, values)
 
 
-def reason(row: Row, region: str) -> str:
-    """Why a region lacks a measure that it should have."""
-    reasons = []
+def reasons(row: Row, regions: list[str]) -> dict[str, str]:
+    """For each region that lacks a measure that it should have, why."""
+    found: dict[str, list[str]] = {}
     for job in dict.fromkeys(MEASURED_BY.values()):
         if failure := row.outcome.jobs.get(job, {}).get("failure"):
-            return f"{job} failed: {failure}"
-        for why, regions in row.outcome.measures(job).get("not_measured", {}).items():
-            reasons += [why] * (region in regions)
-    return "; ".join(dict.fromkeys(reasons))
+            lost = [
+                name
+                for name in regions
+                if job == "parcellate" or name not in STRUCTURE_NAMES.values()
+            ]
+            missing = {f"no {job}: {failure}": lost}
+        else:
+            missing = row.outcome.measures(job).get("not_measured", {})
+        for why, names in missing.items():
+            for name in names:
+                found.setdefault(name, []).append(why)
+        if failure:
+            break
+    return {name: "; ".join(whys) for name, whys in found.items()}
 
 
 def outliers(measures: RegionMeasures, column: str) -> np.ndarray:

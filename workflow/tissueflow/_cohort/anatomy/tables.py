@@ -14,7 +14,7 @@ from tissueflow._cohort.anatomy.measures import (
     asymmetries,
     gather,
     outliers,
-    reason,
+    reasons,
 )
 from tissueflow._cohort.column import Column, Group
 from tissueflow._cohort.columns import IDENTITY, REVIEW, data_dictionary, harmonized_column
@@ -90,7 +90,7 @@ def _withdraw(out: Path) -> None:
 
 
 def _missing(measures: RegionMeasures) -> list[str]:
-    count = sum(any(reason(row, region) for region in measures.names) for row in measures.rows)
+    count = sum(bool(reasons(row, measures.names)) for row in measures.rows)
     return [f"{count} scan(s) lack some measures in {TABLE}, which says why."] if count else []
 
 
@@ -106,8 +106,10 @@ def _harmonized(
 
 def _lines(measures: RegionMeasures, marks: Marks) -> Iterator[dict[str, Cell]]:
     for at, row in enumerate(measures.rows):
+        scan = {name: row.cells[name] for name in ("status", *(column.name for column in _SCAN))}
+        why = reasons(row, measures.names)
         for place, region in enumerate(measures.names):
-            line = row.cells | {"region": region, "reason": reason(row, region)}
+            line = scan | {"region": region, "reason": why.get(region)}
             line |= {column: values[at, place] for column, values in measures.values.items()}
             for kind, marked in marks.items():
                 line[kind] = " ".join(column for column in JUDGED if marked[column][at, place])
