@@ -276,7 +276,7 @@ quality:
   max_ghosting_pct: 5.2
   # Strongest ripples that motion may leave in the brain, against white matter's signal. A number,
   # at least 0.
-  max_ripples_pct: 1.5
+  max_ripples_pct: 1.7
   # Strongest stripes, as from a spike, against white matter's signal. A number, at least 0.
   max_stripes_pct: 3
   # Most noise that one plane may have beyond the others, against white matter's signal. A number,

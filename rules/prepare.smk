@@ -98,30 +98,6 @@ rule align:
         interface("Align", optional=True)
 
 
-rule lesions:
-    """Find white-matter lesions, or take the study's. Later rules count them as WM."""
-    input:
-        unpack(aligned),
-        in_file=rules.conform.output.out_file,
-        mask_file=rules.strip.output.mask_file,
-        priors_file=rules.normalize.output.priors_file,
-        affine_file=rules.normalize.output.affine_file,
-        template_file=rules.atlas.output.template_file,
-        atlas_priors_file=rules.atlas.output.priors_file,
-    output:
-        lesions_file=work("{scan}/lesions.nii.gz"),
-        measures_file=work("{scan}/lesions.json"),
-    log:
-        work("{scan}/logs/lesions.log"),
-    resources:
-        **cost(seconds_per_megavoxel=0.2),
-    params:
-        given_mask_file=given("lesion_mask"),
-        settings=settings("lesions", unless="lesion_mask"),
-    shell:
-        interface("FindLesions", optional=True)
-
-
 rule correct:
     """Take noise and bias out of every contrast."""
     input:
@@ -129,7 +105,6 @@ rule correct:
         in_file=rules.conform.output.out_file,
         mask_file=rules.strip.output.mask_file,
         priors_file=rules.normalize.output.priors_file,
-        lesions_file=rules.lesions.output.lesions_file,
         structures_file=rules.normalize.output.structures_file,
     output:
         out_file=work("{scan}/corrected.nii.gz"),
@@ -143,3 +118,26 @@ rule correct:
         settings=settings("correct"),
     shell:
         interface("Correct")
+
+
+rule lesions:
+    """Find white-matter lesions, or take the study's. Later rules count them as WM."""
+    input:
+        unpack(aligned),
+        in_file=rules.conform.output.out_file,
+        mask_file=rules.strip.output.mask_file,
+        priors_file=rules.normalize.output.priors_file,
+        structures_file=rules.normalize.output.structures_file,
+        corrected_file=rules.correct.output.out_file,
+    output:
+        lesions_file=work("{scan}/lesions.nii.gz"),
+        measures_file=work("{scan}/lesions.json"),
+    log:
+        work("{scan}/logs/lesions.log"),
+    resources:
+        **cost(seconds_per_megavoxel=0.2),
+    params:
+        given_mask_file=given("lesion_mask"),
+        settings=settings("lesions", unless="lesion_mask"),
+    shell:
+        interface("FindLesions", optional=True)

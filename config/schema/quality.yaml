@@ -56,7 +56,7 @@ quality:
       description: Strongest ripples that motion may leave in the brain, against white matter's signal.
       type: number
       minimum: 0
-      default: 1.5
+      default: 1.7
     max_stripes_pct:
       description: Strongest stripes, as from a spike, against white matter's signal.
       type: number

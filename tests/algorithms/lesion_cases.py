@@ -1,4 +1,4 @@
-"""Simulated heads with lesions of known extent."""
+"""Simulated heads with lesions of known extent, as hard to see as those of patients."""
 
 from dataclasses import dataclass, replace
 
@@ -7,39 +7,49 @@ from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain, brain_box
 from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
-from tissueflow._algorithms.simulate.heads import SIGNAL, simulate_head
+from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._algorithms.tissue import Tissue
+from tissueflow._api import prepare_brain
 from tissueflow._study.config import default_config
 
 DEFAULTS = default_config()
-GAINS = {"T1w": SIGNAL["T1w"][0], "FLAIR": 1.7}  # over healthy WM: as dark as GM, and bright
-SPACING = np.full(3, 2.0)
+# At a lesion's core, over healthy WM. Across labelled lesions, the medians are then about those of
+# elderly patients: 1.35 on the FLAIR, and 0.88 on the T1w, where GM has 0.72.
+CORE_CHANGE = {"T1w": -0.22, "FLAIR": 0.65}
+LABELLED_FROM = 0.25  # of the core's change
 
 
 def dice(a, b):
     return 2 * (a & b).sum() / (a.sum() + b.sum())
 
 
-def lesioned_head(atlas, depth_mm=5.0, **options):
-    """A head, its images with lesions in the WM deeper than `depth_mm`, and those lesions."""
-    head = simulate_head(atlas, contrasts=tuple(GAINS), **options)
-    depth = ndimage.distance_transform_edt(head.labels == Tissue.WM, head.images["T1w"].spacing)
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=depth.shape), 3)
-    lesions = ndimage.binary_opening((depth > depth_mm) & (noise > 0))
-    images = {
-        name: image.with_data(np.where(lesions, GAINS[name] * image.data, image.data))
-        for name, image in head.images.items()
-    }
-    return head, images, lesions
+def smooth_noise(grid, sigma_mm, seed):
+    noise = np.random.default_rng(seed).standard_normal(grid.shape, np.float32)
+    noise = ndimage.gaussian_filter(noise, sigma_mm / grid.spacing)
+    return noise / noise.std()
+
+
+def lesioned_head(atlas, load=1.0, **options):
+    """A head, its images with lesions, and where a rater would draw those.
+
+    They are of all sizes, fade into WM, and may touch the cortex; they merge in the depth.
+    """
+    head = simulate_head(atlas, contrasts=tuple(CORE_CHANGE), **options)
+    grid, white = head.images["T1w"], head.fractions[Tissue.WM]
+    depth = ndimage.distance_transform_edt(head.labels == Tissue.WM, grid.spacing)
+    severity = load * white * (smooth_noise(grid, 3, 0) + depth.clip(0, 8) / 6 - 1.9).clip(0, 1)
+    gains = {name: 1 + change * severity for name, change in CORE_CHANGE.items()}
+    images = {name: grid.with_data(v.data * gains[name]) for name, v in head.images.items()}
+    return head, images, severity > LABELLED_FROM
 
 
 @dataclass(frozen=True)
 class Case:
-    brain: Brain
-    voxels_to_template: np.ndarray
+    brain: Brain  # corrected
+    uncorrected: Brain
     lesions: np.ndarray
     labels: np.ndarray
+    mask: Volume  # on the head's grid
 
     def with_flair(self, flair):
         images = np.stack([self.brain.images[0], flair])
@@ -52,12 +62,9 @@ class Case:
         return replace(self, brain=alone)
 
 
-def prepared(atlas, head, images, lesions):
-    """The atlas is warped to the lesioned T1w, as in a run."""
-    t1 = images["T1w"]
-    fit = normalize(t1, head.mask, atlas, NormalizeSettings(**DEFAULTS["normalize"]), None)
-    box = brain_box(Volume(head.mask, t1.affine))
-    stack = np.stack([image.data[box] for image in images.values()]).astype(np.float32)
-    sides = np.tile(SPACING, (len(images), 1))
-    brain = Brain(stack, tuple(images), sides, head.mask[box], fit.priors.data)
-    return Case(brain, fit.to_template @ t1.cropped(box).affine, lesions[box], head.labels[box])
+def prepared(head, images, lesions):
+    """The atlas is warped to the lesioned T1w, and the field is fitted to it, as in a run."""
+    mask = images["T1w"].with_data(head.mask.astype(np.float32))
+    scan = prepare_brain(images | {"mask": mask}, DEFAULTS | {"align": {"register": False}})
+    box = brain_box(scan.native.mask)
+    return Case(scan.correction.brain, scan.brain, lesions[box], head.labels[box], scan.native.mask)

@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from inputs.bad_scans import ARTEFACTS, BAD_SCANS, clipped, moved, noisy, spiked
+from inputs.bad_scans import ARTEFACTS, BAD_SCANS, clipped, ghosted, moved, noisy, spiked
 from inputs.ordinary_scans import ORDINARY_SCANS
 from tissueflow._algorithms.brain import brain_box
 from tissueflow._algorithms.evaluate.flags import QualitySettings
@@ -72,6 +72,12 @@ def test_the_score_ranks_degraded_copies_of_a_head_in_order(sound):
     }.items():
         scores = [best, *(score(spoil(*sound, pct)["T1w"]) for pct in degrees)]
         assert (np.diff(scores) < -1).all(), (spoil.__name__, scores)
+
+
+def test_motion_in_the_flair_is_flagged(atlas):
+    images = simulate_head(atlas, spacing=3.0, contrasts=("T1w", "FLAIR")).images
+    [flag] = run(images | {"FLAIR": ghosted(images["FLAIR"], 1.5)}).flags
+    assert re.search("FLAIR has ghosts .* motion", flag), flag
 
 
 def test_clipping_is_named_when_a_later_stage_fails_of_it(sound):

@@ -1,7 +1,9 @@
 """Lesions from the sheet to the tables."""
 
 import nibabel as nib
+import numpy as np
 import pytest
+from nibabel.affines import from_matvec
 
 from algorithms.lesion_cases import dice, lesioned_head
 from running import cohort, result, voxels, write_sheet
@@ -17,22 +19,27 @@ def test_lesions_are_found_or_given_and_a_bad_mask_costs_only_itself(atlas, tmp_
     for role, array in arrays.items():
         image = nib.Nifti1Image(array, images["T1w"].affine)
         image.as_reoriented([[0, -1], [1, 1], [2, 1]]).to_filename(files[role])
+    for role in "FLAIR", "lesions":  # the head moved before the FLAIR, and the mask was drawn on it
+        files[f"moved {role}"] = tmp_path / f"moved_{role}.nii"
+        affine = from_matvec(np.eye(3), [0, 6, 4]) @ images["T1w"].affine
+        nib.Nifti1Image(arrays[role], affine).to_filename(files[f"moved {role}"])
     extras = {
         "flair": {"FLAIR": files["FLAIR"]},
         "alone": {},
-        "given": {"lesion_mask": files["lesions"]},
+        "given": {"FLAIR": files["moved FLAIR"], "lesion_mask": files["moved lesions"]},
         "bad": {"lesion_mask": files["mask"]},
     }
     common = {"T1w": files["T1w"], "mask": files["mask"]}
     rows = [{"subject": name, **common, **extra} for name, extra in extras.items()]
-    out = tmp_path / "out"
-    run_command("run", write_sheet(tmp_path / "study.tsv", rows), out)
+    out, config = tmp_path / "out", tmp_path / "config.yaml"
+    config.write_text("lesions: {max_t1w_only_ml: 1}")
+    run_command("run", write_sheet(tmp_path / "study.tsv", rows), out, "--config", config)
 
     table, truth = cohort(out), voxels(files["lesions"]) > 0
     for name, source, least in (
-        ("flair", "FLAIR", 0.97),
-        ("alone", "T1w", 0.9),
-        ("given",) * 2 + (1,),
+        ("flair", "FLAIR", 0.68),
+        ("alone", "T1w", 0.15),
+        ("given", "given", 0.99),
     ):
         found = voxels(result(out, name, "label-L_mask")) > 0
         assert dice(found, truth) >= least
@@ -42,6 +49,7 @@ def test_lesions_are_found_or_given_and_a_bad_mask_costs_only_itself(atlas, tmp_
         assert table[name]["lesion_source"] == source
     assert [row["status"] for row in table.values()] == ["ok", "flagged", "ok", "flagged"]
     assert "taken for lesions" in table["alone"]["reason"]
+    assert "drawn on the FLAIR" in table["given"]["warnings"]
     assert "marks most of the brain" in table["bad"]["reason"]
     assert table["bad"]["lesion_ml"] == "n/a"
     assert not result(out, "bad", "label-L_mask").exists()

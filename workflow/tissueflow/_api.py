@@ -12,13 +12,14 @@ import numpy as np
 from nibabel.spatialimages import SpatialImage
 
 from tissueflow._algorithms.brain import Brain, Classification, Measures, brain_box
-from tissueflow._algorithms.correct.correct import CorrectSettings, correct
+from tissueflow._algorithms.correct.correct import Correction, CorrectSettings, correct
 from tissueflow._algorithms.evaluate.flags import QualitySettings
 from tissueflow._algorithms.evaluate.quality import WholeScan, assess_quality
 from tissueflow._algorithms.evaluate.volumetry import tissue_volumes
 from tissueflow._algorithms.image.conform import conform_scan
 from tissueflow._algorithms.image.given_labels import mask_on_grid
 from tissueflow._algorithms.image.native import NativeGrid
+from tissueflow._algorithms.image.other_contrast import bring_contrast
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.lesions.as_white import with_lesions_as_wm, with_lesions_filled
@@ -27,7 +28,7 @@ from tissueflow._algorithms.lesions.given import given_lesions
 from tissueflow._algorithms.losses import loss_flag, with_suspects
 from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
 from tissueflow._algorithms.refine.refine import RefineSettings, refine
-from tissueflow._algorithms.register.align import AlignSettings, align_contrast
+from tissueflow._algorithms.register.align import AlignSettings
 from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
 from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
@@ -100,6 +101,7 @@ class Prepared:
     report: Report
     head: Volume  # conformed
     outlines: Stripping
+    correction: Correction
 
 
 def classify(
@@ -123,7 +125,7 @@ def classify(
     given, report = {role: image for role, image in images.items() if image is not None}, Report()
     with report.explaining():
         scan = prepare_brain(given, settings, report)
-        found = classify_brain(scan.brain, method, settings, report)
+        found = classify_brain(scan.brain, method, settings, report, scan.correction)
     found = with_csf_to_skull(found, scan.outlines.extent)
     native, cavity = scan.native, scan.outlines.cavity
     quality = assess_quality(
@@ -160,7 +162,7 @@ def classify(
 def prepare_brain(
     images: Mapping[str, SpatialImage | Volume], config: Config, report: Report | None = None
 ) -> Prepared:
-    """The stages before correction, on images by role: T1w, other contrasts, masks."""
+    """The stages before any classifier, on images by role: T1w, other contrasts, masks."""
     report, atlas = report or Report(), kept_atlas(config["atlas"])
     measures = report.measures
 
@@ -179,10 +181,9 @@ def prepare_brain(
     others = {}
     for role in (role for role in OTHER_CONTRASTS if role in images):
         with report.optional(f"align-{role}"):
-            moving, read_as = conform_scan(read(role), role)
-            with naming(role):
-                others[role] = align_contrast(moving, head, mask, AlignSettings(**config["align"]))
-            measures[f"align-{role}"] = others[role].measures | {"warnings": read_as["warnings"]}
+            aligning = AlignSettings(**config["align"])
+            others[role] = bring_contrast(read(role), role, role, head, mask, aligning)
+            measures[f"align-{role}"] = others[role].measures
     native = NativeGrid(head.with_data(mask), t1w.affine)
     box = brain_box(native.mask)
     t1 = head.cropped(box)
@@ -194,34 +195,42 @@ def prepare_brain(
         priors=fit.priors.data,
         structures=fit.structures.data,
     )
+    correction = correct(brain, CorrectSettings(**config["correct"]))
+    measures["correct"] = correction.measures
+    alignments = {role: each.measures for role, each in others.items()}
     with report.optional("lesions"):
         if "lesion_mask" in images:
             given = read("lesion_mask")
             with naming("lesion_mask"):
-                lesions = given_lesions(given, native.mask)
+                lesions = given_lesions(given, correction.brain, native.mask, alignments)
         else:
-            is_aligned = measures.get("align-FLAIR", {}).get("aligned", False)
-            settings = LesionSettings(**config["lesions"])
-            lesions = find_lesions(brain, atlas, fit.to_template @ t1.affine, settings, is_aligned)
+            is_aligned = alignments.get("FLAIR", {}).get("aligned", False)
+            lesions = find_lesions(
+                correction.brain, LesionSettings(**config["lesions"]), is_aligned
+            )
         brain, measures["lesions"] = replace(brain, lesions=lesions.mask), lesions.measures
-    return Prepared(brain, t1.affine, native, fit.to_template, report, head, outlines)
+    return Prepared(brain, t1.affine, native, fit.to_template, report, head, outlines, correction)
 
 
 def classify_brain(
-    brain: Brain, method: str, config: Config, report: Report | None = None
+    brain: Brain,
+    method: str,
+    config: Config,
+    report: Report | None = None,
+    correction: Correction | None = None,
 ) -> Classification:
     """Any method on an uncorrected brain. What its stages say goes into `report`."""
     measures, bias = (report or Report()).measures, None
     if method == KNN or not CLASSIFIERS[method].models_bias:
-        correction = correct(brain, CorrectSettings(**config["correct"]))
-        brain, bias, measures["correct"] = correction.brain, correction.bias, correction.measures
+        correction = correction or correct(brain, CorrectSettings(**config["correct"]))
+        brain, bias = replace(correction.brain, lesions=brain.lesions), correction.bias
     if method == KNN:
         found = replace(_cocosco(brain, config, measures), bias=bias)
     else:
         module = import_module(CLASSIFIERS[method].module)
         found = module.classify(with_lesions_filled(brain), module.Settings(**config[method]))
         measures[method] = found.measures
-    return with_lesions_as_wm(found, brain.lesions)
+    return with_lesions_as_wm(found, brain.lesions, brain.spacing)
 
 
 def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Classification:

@@ -3,9 +3,8 @@ from pathlib import Path
 from nipype.interfaces.base import traits
 
 from tissueflow._algorithms.brain import Measures
-from tissueflow._algorithms.image.conform import conform
-from tissueflow._algorithms.register.align import AlignSettings, align_contrast
-from tissueflow._errors import naming
+from tissueflow._algorithms.image.other_contrast import bring_contrast
+from tissueflow._algorithms.register.align import AlignSettings
 from tissueflow._files.images import read_with_header
 from tissueflow._files.intermediates import write_images
 from tissueflow._study.scan import OTHER_CONTRASTS
@@ -34,11 +33,11 @@ class Align(Stage):
         path, settings = Path(self.inputs.moving_file), self._settings("align", AlignSettings)
         moving, header = read_with_header(path, self.inputs.contrast)
         head = load_head(self.inputs.in_file).image
-        repairs: list[str] = []
         mask = load_mask(self.inputs.mask_file, head)
-        with naming(path):
-            fit = align_contrast(conform(moving, repairs), head, mask.data, settings)
+        fit = bring_contrast(moving, self.inputs.contrast, str(path), head, mask.data, settings)
         out = self._out("out_file", f"aligned_{self.inputs.contrast}.nii.gz")
-        aligned = bool(fit.measures["aligned"])
-        write_images(out, fit.image, acquired_spacing=fit.acquired_spacing, aligned=aligned)
-        return fit.measures | {"warnings": header.warnings + [f"{path}: {t}" for t in repairs]}
+        notes = {
+            name: fit.measures[name] for name in ("aligned", "grid", "to_contrast", "shift_mm")
+        }
+        write_images(out, fit.image, acquired_spacing=fit.acquired_spacing, **notes)
+        return fit.measures | {"warnings": header.warnings + fit.measures["warnings"]}

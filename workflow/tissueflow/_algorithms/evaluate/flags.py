@@ -55,7 +55,7 @@ def raise_flags(
     declared = [_enhanced(contrast_agent)] if contrast_agent else []
     certain = [*declared, *_scanner_flags(values, limits)]
     if strange := list(_identity_flags(values, limits, is_contrast_spoilt=bool(certain))):
-        return [*certain, *strange, *_contrast_flags(stages)]
+        return [*certain, *strange, *_contrast_flags(stages, limits)]
     spoilt = certain or list(_enhancement_flags(values, limits))
     causes = [*spoilt, *_acquisition_flags(values, limits), *_header_flags(values, limits)]
     # Where other voxels pass for white matter, that on the surface says nothing of the mask.
@@ -63,7 +63,7 @@ def raise_flags(
     outline = _outline_flags(values, limits, trusts_labels=not (spoilt or swallowed))
     flags = [*causes, *outline] or list(_result_flags(values, limits))
     doubts = [] if causes else stages.get("lesions", {}).get("doubts", [])
-    return [*flags, *_contrast_flags(stages), *doubts]
+    return [*flags, *_contrast_flags(stages, limits), *doubts]
 
 
 def _scanner_flags(values: Values, limits: QualitySettings) -> Iterator[str]:
@@ -217,10 +217,16 @@ def _odd_shares(values: Values) -> list[str]:
     ]
 
 
-def _contrast_flags(stages: dict[str, Measures]) -> Iterator[str]:
+def _contrast_flags(stages: dict[str, Measures], limits: QualitySettings) -> Iterator[str]:
     for job, measures in stages.items():
         if job.startswith("align-") and not measures["aligned"]:
             yield (
                 f"the {job.removeprefix('align-')} did not align with the T1w; check that it is "
                 "this subject's and that its header is right, or leave it out"
             )
+    pct = stages.get("align-FLAIR", {}).get("ghosting_pct", 0)
+    if pct > limits.max_ghosting_pct and stages.get("lesions", {}).get("source") == "FLAIR":
+        yield (
+            f"the FLAIR has ghosts in its air ({pct:.0f}% of the brain's signal), as after motion, "
+            "so lesions are missed or made up; use a repeat scan, or give a `lesion_mask`"
+        )

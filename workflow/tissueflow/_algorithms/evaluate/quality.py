@@ -162,7 +162,7 @@ def _intensities(t1w: np.ndarray, brain: Brain, result: Classification) -> dict[
     if result.bias is not None:
         field = result.bias[0][brain.mask]
         found["bias_range_pct"] = 100 * np.ptp(field) / field.mean()
-    grey, white = (t1w[brain.mask & (result.labels == t)] for t in (Tissue.GM, Tissue.WM))
+    grey, white = (t1w[brain.healthy & (result.labels == t)] for t in (Tissue.GM, Tissue.WM))
     if grey.size and white.size:
         contrast, spreads = white.mean() - grey.mean(), (white.std(), grey.std())
         found |= {"cnr": contrast / np.hypot(*spreads), "cjv": sum(spreads) / abs(contrast)}

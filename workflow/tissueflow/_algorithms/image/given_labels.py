@@ -1,5 +1,7 @@
 """Masks and label images onto a scan's grid, through their affines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tissueflow._algorithms.image.conform import reorient
@@ -39,6 +41,11 @@ def mask_on_grid(mask: Volume, target: Volume, role: str = "mask") -> np.ndarray
     return labels_on_grid(mask.with_data(inside.astype(np.uint8)), target, role) > 0
 
 
+def same_grid(image: Volume, shape: Sequence[int], affine: np.ndarray) -> bool:
+    """Whether the image has those voxels, in that order."""
+    return image.shape == tuple(shape) and np.allclose(image.affine, affine, 0, SAME_GRID_MM)
+
+
 def _cut(marked: np.ndarray) -> float:
     """Unlike labels or a stripped brain, probabilities and interpolated masks have a flat top."""
     if not marked.size or (marked == np.rint(marked)).all():
@@ -73,7 +80,7 @@ def labels_on_grid(labels: Volume, target: Volume, role: str) -> np.ndarray:
     if not marked_ml:
         raise ScanError(f"the {role} is empty; give one that marks the brain, or none")
     labels = reorient(labels)
-    if labels.shape == target.shape and np.allclose(labels.affine, target.affine, 0, SAME_GRID_MM):
+    if same_grid(labels, target.shape, target.affine):
         return labels.data
     moved = resample(labels, target.shape, target.affine, nearest=True).data
     share = np.count_nonzero(moved) * target.voxel_ml / marked_ml

@@ -5,47 +5,74 @@ from dataclasses import replace
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Classification
-from tissueflow._algorithms.lesions.normal_tissue import NormalTissue
+from tissueflow._algorithms.image.coarse import local_mean
+from tissueflow._algorithms.image.dilate import dilated
+from tissueflow._algorithms.image.volume import Volume, bounding_box
+from tissueflow._algorithms.lesions.levels import SURE_PRIOR
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.tissue import Tissue
 
-SURE_PRIOR = 0.8
+FILL_MM = 8.0
+RIM_MM = 2.0
 
 
 @one_blas_thread()
 def with_lesions_filled(brain: Brain) -> Brain:
-    """The brain with healthy WM in place of its lesions, in every contrast and in the priors.
+    """The brain with the healthy WM nearby in place of its lesions, in the images and the priors.
 
     The filling has the texture of the scan's own WM: a flat one would narrow the fitted class.
     """
     if brain.lesions is None or not brain.lesions.any():
         return brain
-    normal = NormalTissue(brain)
-    if normal.t1 is None:
-        return brain
-    donors = brain.healthy & (brain.priors[Tissue.WM] > SURE_PRIOR)
-    donors &= brain.images[0] > normal.t1.white_edge * normal.t1.white
-    images, rng = brain.images.copy(), np.random.default_rng(0)
-    for index, image in enumerate(images):
-        levels, known = normal.levels(image) if index else normal.t1, np.isfinite(image)
-        if levels is not None:
-            shares = (image / levels.white)[donors & known]
-            holes = brain.lesions & known
-            texture = rng.choice(shares, np.count_nonzero(holes)) if shares.size else 1
-            image[holes] = levels.white[holes] * texture
-    return replace(brain, images=images, priors=_white_at(brain.lesions, brain.priors))
+    grid, rng = Volume(brain.mask, np.diag([*brain.spacing, 1])), np.random.default_rng(0)
+    expected = brain.healthy & (brain.priors[Tissue.WM] > SURE_PRIOR)
+    images = brain.images.copy()
+    for image in images:
+        known = np.isfinite(image)
+        donors, holes = expected & known & (image > 0), brain.lesions & known
+        if donors.any():
+            level = local_mean(grid.with_data(np.where(donors, image, 0)), donors, FILL_MM)
+            texture = image[donors] / level[donors]
+            image[holes] = level[holes] * rng.choice(texture, np.count_nonzero(holes))
+    priors = brain.priors.copy()
+    _make_white(priors, brain.lesions)
+    return replace(brain, images=images, priors=priors)
 
 
-def with_lesions_as_wm(result: Classification, lesions: np.ndarray | None) -> Classification:
-    """The result with every lesion voxel labelled WM, at a probability of 1."""
+def with_lesions_as_wm(
+    result: Classification, lesions: np.ndarray | None, spacing: np.ndarray | None = None
+) -> Classification:
+    """Label lesions as WM, with a probability of 1, and their grey rims too.
+
+    A lesion fades into WM, so its edge is as dark as GM beyond any mask. Such a rim differs from
+    cortex and nuclei in that it is thin, and has nothing but WM behind it.
+
+    Parameters
+    ----------
+    result : Classification
+    lesions : (X, Y, Z) bool array or None
+    spacing : (3,) array, optional
+        The voxels' sides in mm. Without it, rims are left as they are.
+
+    Returns
+    -------
+    Classification
+    """
     if lesions is None or not lesions.any():
         return result
-    labels = np.where(lesions, np.uint8(Tissue.WM), result.labels)
-    return replace(result, labels=labels, probabilities=_white_at(lesions, result.probabilities))
+    labels, maps = result.labels.copy(), result.probabilities.copy()
+    white = lesions.copy()
+    if spacing is not None:
+        box = bounding_box(Volume(lesions, np.diag([*spacing, 1])), 3 * RIM_MM)
+        near, is_grey = dilated(lesions[box], spacing, RIM_MM), labels[box] == Tissue.GM
+        behind = ~lesions[box] & (labels[box] != Tissue.WM) & ~(near & is_grey)
+        white[box] |= near & ~dilated(behind, spacing, RIM_MM)
+    labels[white] = Tissue.WM
+    _make_white(maps, white)
+    return replace(result, labels=labels, probabilities=maps)
 
 
-def _white_at(lesions: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    maps = maps.copy()
-    maps[:, lesions] = 0
-    maps[Tissue.WM, lesions] = 1
-    return maps
+def _make_white(maps: np.ndarray, where: np.ndarray) -> None:
+    voxels = np.nonzero(where)
+    maps[:, *voxels] = 0
+    maps[Tissue.WM][voxels] = 1

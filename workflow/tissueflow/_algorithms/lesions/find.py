@@ -1,21 +1,25 @@
-"""A scan's lesions, from the best source that it has."""
+"""A scan's lesions, from the best contrast that it has."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from tissueflow._algorithms.brain import Brain, Measures
-from tissueflow._algorithms.image.coarse import coarsened
-from tissueflow._algorithms.image.volume import Volume
-from tissueflow._algorithms.lesions.bright import bright_lesions
-from tissueflow._algorithms.lesions.dark import GRID_MM, dark_lesions
-from tissueflow._algorithms.lesions.normal_tissue import Levels, NormalTissue
-from tissueflow._algorithms.register.atlas import Atlas
+from tissueflow._algorithms.image.dilate import dilated
+from tissueflow._algorithms.lesions.levels import SURE_PRIOR, T1Tissues, t1_tissues
+from tissueflow._algorithms.lesions.outliers import NEAR_MM, Evidence, PatchRule, outliers
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.tissue import Tissue
 
-BRIGHTEST_GREY = 0.96  # of WM, on a T1w in which a dark patch can be told
+FLAIR_MARGIN, NOISE_SDS = 0.3, 4.0  # of WM's signal, or that many of its SDs if they are more
+FLAIR_RULE = PatchRule(white_around=0.5, sure_mm3=2000, reach_mm=3)
+# On a T1w the floor of a sulcus looks just like a lesion, but is not enclosed by WM.
+T1W_MARGIN = 0.7  # of the step from WM to GM
+T1W_RULE = PatchRule(white_around=0.7, sure_mm3=50, reach_mm=6)
+
+LEAST_CONTRAST = 0.04  # of WM's signal
 WHOLE_BRAIN = 0.95  # of the WM, that a FLAIR must cover to serve alone
+UNEVEN = 0.11  # the SD of WM on a FLAIR, at which the margin is half as wide again
 NOTABLE_ML = 1.5
 
 
@@ -31,39 +35,51 @@ class Lesions:
     measures: Measures  # `source` (FLAIR, T1w or given), `warnings`, and `doubts` to be flagged
 
 
+class _UnfitFlair(Exception):
+    """Says what the FLAIR does wrong."""
+
+
 @one_blas_thread()
-def find_lesions(
-    brain: Brain,
-    atlas: Atlas,
-    voxels_to_template: np.ndarray,
-    settings: LesionSettings,
-    is_flair_aligned: bool = True,
-) -> Lesions:
-    """`brain` is uncorrected, and the 4x4 matrix takes its voxel indices to the template's mm."""
+def find_lesions(brain: Brain, settings: LesionSettings, is_flair_aligned: bool = True) -> Lesions:
+    """Find white-matter lesions: bright on a FLAIR, or else dark on the T1w.
+
+    Parameters
+    ----------
+    brain : Brain
+        Corrected, with (C, X, Y, Z) images.
+    settings : LesionSettings
+    is_flair_aligned : bool, optional
+        A FLAIR that is not aligned is left out.
+
+    Returns
+    -------
+    Lesions
+    """
     if not settings.enabled:
         return Lesions(None, {})
-    normal = NormalTissue(brain)
-    if normal.t1 is None or normal.t1.grey > BRIGHTEST_GREY:
-        return Lesions(None, {})
-    gm = coarsened(atlas.priors.with_data(atlas.priors.data[Tissue.GM]), GRID_MM)
-    gm = Volume(
-        gm.data, np.diag([*brain.spacing, 1]) @ np.linalg.solve(voxels_to_template, gm.affine)
-    )
+    t1 = t1_tissues(brain)
+    if t1 is None or t1.contrast < LEAST_CONTRAST:
+        return Lesions(None, {"unchecked": ["lesions: the T1w has too little contrast"]})
     if "FLAIR" not in brain.contrasts or not is_flair_aligned:
-        return _from_t1w(brain, normal.t1, gm, settings, [])
+        return _from_t1w(brain, t1, settings, [])
+    try:
+        return _from_flair(brain, t1)
+    except _UnfitFlair as fault:
+        warning = f"the FLAIR {fault}, so lesions come from the T1w alone; check the FLAIR's file"
+        return _from_t1w(brain, t1, settings, [warning])
 
-    flair = brain.images[brain.contrasts.index("FLAIR")]
-    levels = normal.levels(flair)
-    if levels is None or levels.fluid > max(levels.grey, 1):
-        cause = (
-            "has almost no signal in the brain" if levels is None else "has bright CSF, as a T2w"
+
+def _from_flair(brain: Brain, t1: T1Tissues) -> Lesions:
+    bright, spread = _brightness(brain, t1)
+    mask, warnings = outliers(brain, t1, bright, FLAIR_RULE), []
+    if spread > UNEVEN:
+        warnings.append(
+            f"the FLAIR's white matter is uneven (by {spread:.0%}), as from "
+            "noise or motion, so faint lesions are missed and lesion_ml may be too low"
         )
-        warning = f"the FLAIR {cause}, so lesions come from the T1w alone; check the FLAIR's file"
-        return _from_t1w(brain, normal.t1, gm, settings, [warning])
-    mask, warnings = bright_lesions(brain, normal.t1, levels, gm), []
-    white, missing = brain.priors[Tissue.WM] * brain.mask, np.isnan(flair)
-    if (share := 1 - white[missing].sum() / white.sum()) < WHOLE_BRAIN:
-        mask |= missing & dark_lesions(brain, normal.t1, gm)
+    white, missing = brain.priors[Tissue.WM] * brain.mask, ~bright.possible
+    if (share := 1 - (white * missing).sum() / white.sum()) < WHOLE_BRAIN:
+        mask |= missing & outliers(brain, t1, _darkness(brain, t1), T1W_RULE)
         warnings.append(
             f"the FLAIR covers {share:.0%} of the white matter; lesions in the rest come from "
             "the T1w alone, so lesion_ml may be too low"
@@ -72,9 +88,9 @@ def find_lesions(
 
 
 def _from_t1w(
-    brain: Brain, levels: Levels, gm: Volume, settings: LesionSettings, warnings: list[str]
+    brain: Brain, t1: T1Tissues, settings: LesionSettings, warnings: list[str]
 ) -> Lesions:
-    mask = dark_lesions(brain, levels, gm)
+    mask = outliers(brain, t1, _darkness(brain, t1), T1W_RULE)
     millilitres = np.count_nonzero(mask) * brain.spacing.prod() / 1000
     finding = (
         f"{millilitres:.1f} ml of dark patches in the white matter are taken for lesions and "
@@ -85,3 +101,35 @@ def _from_t1w(
     if not doubts and millilitres > NOTABLE_ML:
         warnings = [*warnings, finding]
     return Lesions(mask, {"source": "T1w", "warnings": warnings, "doubts": doubts})
+
+
+def _brightness(brain: Brain, t1: T1Tissues) -> tuple[Evidence, float]:
+    """The FLAIR's evidence, and the SD of its healthy WM."""
+    flair = brain.images[brain.contrasts.index("FLAIR")]
+    covered = brain.mask & np.isfinite(flair)
+    wm, gm, csf = (
+        flair[covered & looks & (brain.priors[tissue] > SURE_PRIOR)]
+        for tissue, looks in (
+            (Tissue.WM, t1.white),
+            (Tissue.GM, abs(t1.darkness - 1) < 1 / 3),
+            (Tissue.CSF, t1.fluid),
+        )
+    )
+    if not (wm.size and gm.size and (white := float(np.median(wm))) > 0):
+        raise _UnfitFlair("has almost no signal in the brain")
+    grey, bright_grey = (np.percentile(gm, [50, 84]) / white - 1).tolist()
+    if csf.size and np.median(csf) / white - 1 > max(grey, 0):
+        raise _UnfitFlair("has bright CSF, as a T2w")
+    if grey < -t1.contrast / 3:
+        raise _UnfitFlair("looks T1-weighted, as its cortex is darker than its white matter")
+    spread = 1 - float(np.percentile(wm, 16)) / white  # lesions lie on the other side
+    margin = max(FLAIR_MARGIN, NOISE_SDS * spread, bright_grey)
+    return Evidence(flair / white - 1, margin, max(bright_grey, 0), covered, covered), spread
+
+
+def _darkness(brain: Brain, t1: T1Tissues) -> Evidence:
+    possible = brain.mask & ~t1.fluid
+    if brain.structures is not None:  # the deep nuclei and the brain stem lie between GM and WM
+        possible &= abs(brain.structures) < 0.5
+    lining = dilated(t1.fluid, brain.spacing, NEAR_MM)
+    return Evidence(np.minimum(t1.darkness, 1), T1W_MARGIN, 1, possible, ~lining)

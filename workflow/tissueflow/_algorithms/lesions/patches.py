@@ -20,15 +20,6 @@ class Patches:
     def total(self, image: np.ndarray) -> np.ndarray:
         return self._sum(image[self.voxels])
 
-    def faces(self, region: np.ndarray) -> np.ndarray:
-        """How many of each patch's voxel faces touch the region."""
-        touching = np.zeros(len(self._patch))
-        for axis, step in ((axis, step) for axis in range(3) for step in (1, -1)):
-            moved = list(self.voxels)
-            moved[axis] = np.clip(moved[axis] + step, 0, self._shape[axis] - 1)
-            touching += region[tuple(moved)]
-        return self._sum(touching)
-
     def mask(self, chosen: np.ndarray) -> np.ndarray:
         mask = np.zeros(self._shape, bool)
         mask[self.voxels] = chosen[self._patch]
@@ -49,8 +40,3 @@ def grown(seeds: np.ndarray, into: np.ndarray, spacing: np.ndarray, reach_mm: fl
             target[1:] |= source[:-1] & allowed[1:]
             target[:-1] |= source[1:] & allowed[:-1]
     return region
-
-
-def smoothed(image: np.ndarray, spacing: np.ndarray, sigma_mm: float) -> np.ndarray:
-    """Under a Gaussian that is as wide in mm along every axis."""
-    return ndimage.gaussian_filter(image.astype(np.float32), sigma_mm / spacing, truncate=2.5)

@@ -1,0 +1,87 @@
+"""Lesions as outliers from healthy white matter, in one model for the FLAIR and for the T1w.
+
+A voxel departs from WM by y, in the direction in which both cortex and lesions do. Healthy tissue
+stays under a ceiling that rises with the atlas's share of GM nearby, g:
+
+    score = y / (margin + GM_GAIN * g * cortex)
+
+Hysteresis then keeps the patches above 1 that lie in WM, and follows them down to `EDGE`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tissueflow._algorithms.brain import Brain
+from tissueflow._algorithms.image.coarse import blurred
+from tissueflow._algorithms.image.lattice import Lattice
+from tissueflow._algorithms.image.volume import Volume, bounding_box
+from tissueflow._algorithms.lesions.levels import T1Tissues
+from tissueflow._algorithms.lesions.patches import Patches, grown
+from tissueflow._algorithms.tissue import Tissue
+
+GM_GAIN = 2.0  # where the blurred atlas has half GM, a voxel may be pure cortex
+EDGE = 0.5
+NEAR_MM = 2.0
+FAR_MM, FAR_FROM_GM = 3.5, 0.125  # under this share of GM within that reach, there is no sulcus
+DEPTH_MM, ENCLOSED = 4.0, 0.9  # leaves out dura and fat at the mask's surface
+SMALLEST_MM3 = 5.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one contrast shows. The first three are in any one unit."""
+
+    departure: np.ndarray  # (X, Y, Z) y
+    margin: float  # the ceiling where there is no GM
+    cortex: float  # y of cortex
+    possible: np.ndarray  # (X, Y, Z) bool: where a lesion may be
+    unmixed: np.ndarray  # (X, Y, Z) bool: where partial volume cannot pass for one
+
+
+@dataclass(frozen=True)
+class PatchRule:
+    """A patch counts if it has this share of WM around it, or this volume far from all GM."""
+
+    white_around: float
+    sure_mm3: float
+    reach_mm: float  # how far its edge is followed
+
+
+def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -> np.ndarray:
+    """Find the lesions that one contrast shows.
+
+    Parameters
+    ----------
+    brain : Brain
+        For its (X, Y, Z) mask and its priors.
+    t1 : T1Tissues
+    evidence : Evidence
+    rule : PatchRule
+
+    Returns
+    -------
+    (X, Y, Z) bool array
+    """
+    spacing, found = brain.spacing, np.zeros_like(brain.mask)
+    grid = Volume(brain.mask, np.diag([*spacing, 1]))
+
+    def near(image: np.ndarray, sigma_mm: float = NEAR_MM) -> np.ndarray:
+        return blurred(grid.with_data(image), sigma_mm)
+
+    ceiling = evidence.margin + GM_GAIN * evidence.cortex * near(brain.priors[Tissue.GM])
+    deep = Lattice(brain.mask, spacing, DEPTH_MM).enclosure(DEPTH_MM) > ENCLOSED
+    edges = deep & evidence.possible & (evidence.departure > EDGE * ceiling)
+    seeds = edges & evidence.unmixed & (evidence.departure > ceiling)
+    if not seeds.any():
+        return found
+    box = bounding_box(grid.with_data(seeds), max(3 * FAR_MM, rule.reach_mm))
+    seeds, white = seeds[box], t1.white[box]
+    patches = Patches(seeds, spacing)
+    white_around = patches.total(near(white))
+    is_in_wm = white_around > rule.white_around * patches.total(near(white | ~seeds))
+    far_mm3 = patches.mm3(near(brain.priors[Tissue.GM][box], FAR_MM) < FAR_FROM_GM)
+    chosen = (is_in_wm & (patches.mm3() > SMALLEST_MM3)) | (far_mm3 > rule.sure_mm3)
+    if chosen.any():
+        found[box] = grown(patches.mask(chosen), edges[box], spacing, rule.reach_mm)
+    return found
