@@ -21,7 +21,7 @@ from tissueflow._resources import WORKFLOW
 from tissueflow._study.config import default_config, resolve_config
 from tissueflow._workflow.folder.begin import begin_run
 from tissueflow._workflow.plan.request import read_request
-from tissueflow._workflow.snakemake.process import WORKFLOW_FLAGS, batch_flags
+from tissueflow._workflow.snakemake.process import batch_flags, workflow_flags
 
 MODEL = "sub-00000"
 
@@ -56,7 +56,7 @@ def snakemake_costs(sheet: Path, out: Path) -> tuple[float, Cost, Cost]:
     saving = time.perf_counter() - start
     names = [todo.name for todo in plan.to_do[: cluster["batch_size"]]]
     flags = batch_flags(plan.layout, plan.layout.own("batch.json"), names, plan.config, False)
-    dag = measure(sys.executable, "-m", "snakemake", *WORKFLOW_FLAGS, *flags, "-nq", "--cores=1")
+    dag = measure(sys.executable, "-m", "snakemake", *workflow_flags(), *flags, "-nq", "--cores=1")
     job = measure(
         *(sys.executable, "-m", "snakemake", "--snakefile", WORKFLOW / "Snakefile", "--dry-run"),
         *("--mode", "remote", "--cores", 1, "--target-jobs", f"export:scan={MODEL},method=knn"),

@@ -1,7 +1,8 @@
-"""An output folder of the first release opens under this one.
+"""The output folders of earlier releases open under this one.
 
 `format1/` holds the records that commit f6947a3 wrote for one simulated scan with `knn.k: 31`, and
-a rating of it. Images are stood in for, since nothing reads an earlier release's.
+a rating of it; `format1_of_0.2/` those of 0cbddf4. Images are stood in for, since nothing reads an
+earlier release's.
 """
 
 import json
@@ -19,9 +20,9 @@ from tissueflow._workflow.folder.summary import summarize
 PROVENANCE = "sub-b/anat/sub-b_dseg.json"
 
 
-@pytest.fixture
-def out(tmp_path):
-    out = shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "out")
+@pytest.fixture(params=["format1", "format1_of_0.2"])
+def out(request, tmp_path):
+    out = shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "out")
     for name in *json.loads((out / PROVENANCE).read_text())["files"], "work/sub-b/strip.npz.gz":
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (out / name).write_bytes(b"of format 1")
@@ -44,8 +45,10 @@ def test_a_run_with_its_saved_config_announces_the_upgrade_and_keeps_the_rating(
         (out / "ratings.tsv").read_bytes(),
     )
     command = ("run", sheet, out, "--config", out / "code/tissueflow/config.yaml")
-    notice = f"finished by tissueflow 0.1.0 will be recomputed by tissueflow {__version__}"
-    assert notice in tissueflow(*command, "--dry-run")
+    version = json.loads((out / PROVENANCE).read_text())["versions"]["tissueflow"]
+    notice = f"finished by tissueflow {version} will be recomputed by tissueflow {__version__}"
+    asked = tissueflow(*command, "--dry-run")
+    assert notice in asked and "Settings differ" not in asked
     assert result(out, "b").read_bytes() == b"of format 1"
 
     assert notice in tissueflow(*command)

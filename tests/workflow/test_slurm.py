@@ -75,6 +75,18 @@ def site(study, tmp_path):
         run.kill()
 
 
+@pytest.fixture
+def denied(tmp_path, monkeypatch):
+    """Put a script in the place of one of SLURM's commands."""
+
+    def replace(command, script):
+        (tmp_path / command).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / command).chmod(0o755)
+
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    return replace
+
+
 def queue(folder, states="all"):
     """The jobs that were submitted from the folder, or one in it."""
     names = "id", "partition", "account", "mem", "minutes", "nice", "folder"
@@ -117,6 +129,13 @@ def test_a_refusal_ends_the_run_at_once_and_withdraws_nothing(study, flags, word
     assert words in study.run("--slurm", *flags.split(), config="knn: {k: 31}", status=2)
     assert snapshot(study.out) == before
     assert queue(study.out) == []
+
+
+def test_a_missing_account_that_looks_like_a_full_queue_is_refused(study, denied):
+    denied("sbatch", "echo 'sbatch: error: AssocMaxSubmitJobLimit' >&2; exit 1")
+    before = snapshot(study.out)
+    assert "account may be missing" in study.run("--slurm", config="knn: {k: 31}", status=2)
+    assert snapshot(study.out) == before
 
 
 def test_too_much_memory_for_the_partition_is_refused(study):
@@ -266,26 +285,42 @@ def test_another_executor_runs_its_own_jobs(study, site, finished):
     assert queue(study.out) == []
 
 
-def test_bare_snakemake_is_refused_at_once_too(study, site):
-    before = snapshot(study.out)
-    flags = "--profile", CHECKOUT / "config/slurm", "--default-resources", "slurm_account=nosuch"
-    assert "Invalid account" in snakemake(study.sheet, study.out, *flags, status=2)
-    assert snapshot(study.out) == before
-
-
-def test_bare_snakemake_records_a_jobs_end_and_finishes_the_rest(study, site, tmp_path):
-    profile = site.write("retries: 0\nslurm-status-command: sacct\n")
-    flags = "--profile", CHECKOUT / "config/slurm", "--profile", profile, "--directory", tmp_path
-    config = "--config", f"study={study.sheet}", f"output={study.out}"
-    run = start(*flags, *config, module="snakemake")
-    job, _ = running(tmp_path, 2, run)
-    ask("scancel", job.id)
-    wait_for(lambda: queue(tmp_path, "cancelled"), run)
+def test_bare_snakemake_runs_on_the_stock_plugin(study, site, finished, tmp_path):
     site.open()
-    finish(run, 1)
-    rows = {row["status"]: row for row in cohort(study.out).values()}
-    assert len(rows) == 2
-    assert f"SLURM job {job.id} ended as CANCELLED" in rows["failed"]["reason"]
+    profiles = "--profile", CHECKOUT / "config/slurm", "--profile", site.write("")
+    printed = snakemake(study.sheet, study.out, *profiles, "--directory", tmp_path)
+    assert printed.count("has been submitted with SLURM jobid") == 2
+    assert same_labels(study.out, finished.out, "ab")
+    assert set(cohort(study.out)) == {"a", "b"}
+
+
+@pytest.mark.parametrize(("minutes", "jobs"), [(10, 1), (0, 3)])
+def test_a_person_travels_with_its_scans_or_follows_them(people, minutes, jobs):
+    config = f"cluster: {{job_minutes: {minutes}}}\nkeep_intermediates: false"
+    people.run("--slurm", "--", "--seconds-between-status-checks", 1, config=config)
+    assert people.record()["scans"] == ["sub-p_ses-1", "sub-p_ses-2"]
+    assert len(queue(people.out, "completed")) == len(queue(people.out)) == jobs
+
+
+def test_held_jobs_are_named_or_submitted_again_where_sinfo_is_denied(study, site, denied):
+    denied("sinfo", "exit 1")
+    run = site.start("", "--jobs", 1, "--partition", "short,main")
+    (first,) = running(study.out, 1, run)
+    ask("scontrol", "update", "partition=main", "state=down")
+    ask("scontrol", "update", "partition=short", "state=down")
+    try:
+        ask("scontrol", "requeuehold", first.id)  # as a failed prolog does
+        second = wait_for(lambda: queue(study.out)[1:], run)[0]
+        ask("scontrol", "uhold", second.id)
+    finally:
+        ask("scontrol", "update", "partition=main", "state=up")
+        ask("scontrol", "update", "partition=short", "state=up")
+    told = f"{second.id} is waiting: JobHeldUser. Release it with `scontrol release {second.id}`"
+    assert told in tissueflow("status", study.out)
+    assert any(told in line for line in run.stdout)
+    ask("scontrol", "release", second.id)
+    site.open()
+    finish(run)
 
 
 def test_ctrl_c_cancels_the_jobs_and_so_does_the_run_after_a_kill(study, site):
@@ -293,7 +328,9 @@ def test_ctrl_c_cancels_the_jobs_and_so_does_the_run_after_a_kill(study, site):
     (orphan,) = running(study.out, 1, killed)
     assert "A run is going on" in tissueflow("status", study.out)
     killed.kill()
-    finish(killed, -signal.SIGKILL)
+    assert f"Submitted SLURM job {orphan.id}: sub-" in finish(killed, -signal.SIGKILL)
+    status = tissueflow("status", study.out)
+    assert f"jobs for this folder: {orphan.id}." in status and "they go on" in status
 
     run = site.start("")
     running(study.out, 2, run)

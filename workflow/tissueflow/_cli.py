@@ -179,7 +179,7 @@ def _launch(arguments: argparse.Namespace) -> Any:
     return Launch(arguments.cores, slurm, arguments.dry_run, arguments.snakemake)
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _run(arguments: argparse.Namespace, defaults: dict[str, Any] | None = None) -> int:
     from tissueflow._workflow.plan.request import read_request
     from tissueflow._workflow.run.launch import run
 
@@ -198,7 +198,7 @@ def _run(arguments: argparse.Namespace) -> int:
         "select": select,
         "cluster": cluster,
     }
-    config = _settings(arguments.config, flags)
+    config = _settings(arguments.config, flags, defaults)
     return run(read_request(arguments.study, arguments.out, config), launch)
 
 
@@ -231,14 +231,14 @@ def _check(arguments: argparse.Namespace) -> int:
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from tissueflow._demo import SHEET, write_demo_study
+    from tissueflow._demo import SETTINGS, SHEET, write_demo_study
 
     folder = arguments.out / "sourcedata"
     if _launch(arguments).only_asks and not (folder / SHEET).exists():
         print(f"The demo's heads would be simulated in {folder}, and then classified.")
         return 0
     arguments.study = write_demo_study(folder)
-    return _run(arguments)
+    return _run(arguments, SETTINGS)
 
 
 def _status(arguments: argparse.Namespace) -> int:

@@ -145,8 +145,9 @@ def _bring_back_what_still_holds(provenance: Record, folder: WorkFolder, methods
     layout, jobs = Layout(folder.work.parent), provenance["jobs"]
     place = layout.provenance(folder.unit)
     earlier = read_json(folder.outdated / place.name) or read_json(place) or {}
-    dropped = set(earlier.get("settings", {}).get("methods", ())) - set(methods)
-    for name, job in earlier.get("jobs", {}).items():
+    had = earlier.get("settings", {}).get("methods", [])
+    dropped = set(had) - set(methods)  # the names of files follow the list of methods
+    for name, job in earlier.get("jobs", {}).items() if had[:1] == methods[:1] else ():
         if name in jobs or "rests_on" not in job or name.partition("-")[2] in dropped:
             continue
         before = {n: key for n, key in job["rests_on"].items() if not n.startswith(f"{STUDY}/")}

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -115,9 +116,11 @@ def write_failure(
 
 def stage_of(folder: WorkFolder, retrying: bool = False) -> Stage:
     """A quick look at a unit of the run that is going on."""
-    if failure := read_json(folder.failure):
-        return "started" if retrying and failure.get("may_pass") else "failed"
-    is_started, is_done = folder.started.exists(), folder.record(PUBLISH).exists()
-    if (is_started and is_done) or not folder.plan.exists():  # or its intermediates were dropped
-        return "done"
-    return "started" if is_started else "waiting"
+    with suppress(OSError):  # NFS answers ESTALE for what another host has just deleted
+        if failure := read_json(folder.failure):
+            return "started" if retrying and failure.get("may_pass") else "failed"
+        if not folder.plan.exists():  # its intermediates were dropped
+            return "done"
+        if not folder.started.exists():
+            return "waiting"
+    return "done" if os.path.exists(folder.record(PUBLISH)) else "started"

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 
+from tissueflow._study.text import grouped
 from tissueflow._workflow.cluster.ledger import describe_jobs
 from tissueflow._workflow.folder.layout import Layout
 from tissueflow._workflow.folder.lock import claims
@@ -27,4 +28,4 @@ def status_text(layout: Layout) -> str:
     lines = ["site".ljust(width) + "".join(f"{state:>9}" for state in _STATES)]
     lines += [site.ljust(width) + "".join(f"{n[s]:>9}" for s in _STATES) for site, n in rows]
     lines += ["A run is going on." if runs else "No run is going on.", *about_jobs]
-    return "\n".join(map(printable, [*lines, *failures(results, layout)]))
+    return "\n".join(map(printable, [*lines, *grouped(failures(results, layout))]))

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from tissueflow._cohort.outcome import ScanOutcome
-from tissueflow._study.text import some
+from tissueflow._study.text import grouped, some
 from tissueflow._workflow.folder.intermediates import drop_intermediates
 from tissueflow._workflow.folder.layout import STUDY, Layout, person_of
 from tissueflow._workflow.folder.state import Manifest, write_failure
@@ -91,6 +91,7 @@ def say(*lines: str) -> None:
 
 
 def _list_some(lines: list[str]) -> None:
+    lines = grouped(lines)
     say(*lines[:_MOST_LISTED])
     if len(lines) > _MOST_LISTED:
         say(f"... and {len(lines) - _MOST_LISTED} more, all in the report")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tissueflow import __version__
-from tissueflow._study.text import some
+from tissueflow._study.text import grouped, some
 from tissueflow._workflow.folder.layout import PEOPLE, PUBLISH
 from tissueflow._workflow.plan.planner import Plan, Unit
 
@@ -16,7 +16,7 @@ _MOST_LINES = 8
 
 def explain(plan: Plan) -> Iterator[str]:
     alike = defaultdict(list)
-    for unit in plan.to_do:
+    for unit in plan.runnable:
         alike[bool(unit.members), _what_and_why(unit)].append(unit)
     yield f"{counted(plan.to_do)} to process, {plan.current} up to date."
     groups = sorted(alike.items(), key=lambda group: -len(group[1]))
@@ -24,6 +24,8 @@ def explain(plan: Plan) -> Iterator[str]:
         yield f"  {counted(units)} ({some([u.name.removeprefix(PEOPLE) for u in units])}): {text}"
     if rest := [unit for _, units in groups[_MOST_LINES:] for unit in units]:
         yield f"  {counted(rest)} for other reasons"
+    doomed = (f"{unit.name} will fail: {unit.problem}" for unit in plan.to_do if unit.problem)
+    yield from (f"  {line}" for line in grouped(doomed)[:_MOST_LINES])
 
 
 def notices(plan: Plan, units: list[Unit], kept_in: Path) -> Iterator[str]:
@@ -55,8 +57,6 @@ def counted(units: list[Unit]) -> str:
 
 
 def _what_and_why(unit: Unit) -> str:
-    if unit.problem:
-        return f"will fail: {unit.problem}"
     if not unit.stale:
         return "forced"
     reasons = "; ".join(dict.fromkeys(filter(None, unit.stale.values())))

@@ -18,6 +18,7 @@ from tissueflow._files.store import PARTIAL_PREFIX, read_json, write_json
 from tissueflow._workflow.folder.layout import PUBLISH, WorkFolder
 from tissueflow._workflow.folder.publish import publish
 from tissueflow._workflow.folder.state import Record, write_failure
+from tissueflow._workflow.run.lifetime import exiting_with
 
 # Sums in BLAS and ITK depend on the thread count, so only our own exact code gets the rule's
 # threads. All are read when the libraries load.
@@ -207,3 +208,8 @@ def _reason(error: Exception, orders: Record, folder: WorkFolder) -> str:
     said = " ".join((str(error) if isinstance(error, TissueflowError) else unexpected).split())
     finished = filter(None, (read_json(folder.record(job)) for job in orders["jobs"]))
     return with_suspects(said, (record["measures"] for record in finished))
+
+
+if __name__ == "__main__":
+    with exiting_with(os.getppid()):
+        sys.exit(execute(*sys.argv[1:]))

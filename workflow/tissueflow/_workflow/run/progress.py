@@ -1,5 +1,6 @@
 """A bar with the time left on a terminal, and plain lines anywhere else."""
 
+import os
 import sys
 import time
 
@@ -30,7 +31,8 @@ class Progress(tqdm):
             folder = self._layout.folder(name)
             stage = stage_of(folder, self._retrying)
             if stage == "started":
-                under_way += sum(folder.record(j).exists() for j in unit.stale) / len(unit.steps)
+                records = map(folder.record, unit.stale)
+                under_way += sum(map(os.path.exists, records)) / len(unit.steps)
             elif stage != "waiting":
                 self._finished.add(self._followed.pop(name).name)
                 if self.disable:

@@ -44,6 +44,7 @@ _KEEP_FREED_MEMORY = {
 def let_jobs_find_the_package() -> None:
     """Through the environment, since a path in a rule would rerun the cohort after a reinstall."""
     os.environ["TISSUEFLOW_PYTHON"] = sys.executable
+    os.environ["TISSUEFLOW_JOB"] = str(Path(__file__).with_name("job.py"))
     if PACKAGE.is_relative_to(WORKFLOW):
         paths = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))

@@ -32,7 +32,7 @@ def interface(name: str, optional: bool = False) -> str:
     what an `optional` stage leaves when it fails.
     """
     return (
-        f'exec "$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.run.job {name}'
+        f'exec "$TISSUEFLOW_PYTHON" -IS "$TISSUEFLOW_JOB" {name}'
         " {log:q} {params.key} {threads} {params.files:q} >{log:q} 2>&1"
     ) + " # optional" * optional
 

@@ -17,7 +17,7 @@ from tissueflow._workflow.folder.layout import PEOPLE, PUBLISH, STUDY, person_of
 
 RESULT_FLAG = "tissueflow_result"
 COST = "ms_per_megavoxel"  # a resource, by which scans are packed into cluster jobs
-COMMAND = re.compile(r"_workflow\.run\.job (?P<interface>\w+).*?(?P<optional> # optional)?$")
+COMMAND = re.compile(r'"\$TISSUEFLOW_JOB" (?P<interface>\w+).*?(?P<optional> # optional)?$')
 _STAND_IN = re.compile(r"sub-\+_run-(\d+)")  # no real name has a plus
 
 

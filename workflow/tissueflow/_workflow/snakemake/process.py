@@ -12,23 +12,25 @@ import shutil
 import signal
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
+
+import yaml
 
 from tissueflow._files.store import write_bulk_json
 from tissueflow._resources import SNAKEFILE, WORKFLOW
 from tissueflow._study.config import Config
 from tissueflow._workflow.folder.layout import Layout
-from tissueflow._workflow.run.lifetime import exit_with
+from tissueflow._workflow.run.lifetime import exiting_with
 from tissueflow._workflow.snakemake.arguments import SITE_PROFILE
 
-WORKFLOW_FLAGS = (
-    "--snakefile",
-    str(SNAKEFILE),
-    "--workflow-profile",
-    f"{WORKFLOW}/profiles/default",
-)
+
+def workflow_flags() -> list[str]:
+    """The shipped profile is spelt out, since Snakemake takes 0.3 s to read one."""
+    profile = yaml.safe_load((WORKFLOW / "profiles/default/config.yaml").read_text())
+    flags = [f"--{key}" + ("" if value is True else f"={value}") for key, value in profile.items()]
+    return [*flags, "--workflow-profile=none", "--snakefile", str(SNAKEFILE)]
 
 
 def batch_flags(
@@ -63,14 +65,15 @@ def do_without_a_home() -> None:
     except (KeyError, OSError):
         os.environ["USER"] = str(os.getuid())
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "snakemake")
-    if not os.access(next(filter(os.path.exists, [cache, *cache.parents])), os.W_OK):
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+    if not os.access(cache, os.W_OK):
         os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="tissueflow-")
         atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
 
 
 def _main(arguments: list[str], log: Path | None, parent: int) -> None:
     gc.freeze()  # or the first collection would copy all of the parent's pages
-    exit_with(parent)
     for number in signal.SIGTERM, signal.SIGHUP, signal.SIGINT:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.SIG_DFL)
@@ -81,10 +84,6 @@ def _main(arguments: list[str], log: Path | None, parent: int) -> None:
         os.dup2(1, 2)
     from snakemake.cli import main
 
-    sys.argv = ["snakemake", *WORKFLOW_FLAGS, *arguments]
-    try:
+    sys.argv = ["snakemake", *workflow_flags(), *arguments]
+    with exiting_with(parent):
         main()
-    finally:  # its rate limiter leaves timers behind, for which the exit would wait a second
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):
-                thread.cancel()

@@ -33,6 +33,7 @@ from tissueflow._workflow.snakemake.graph import COMMAND, Graph, unit_of
 
 _USAGE = "Name the study and the output: snakemake --cores 2 --config study=STUDY output=OUT"
 _FROM_WORK = ".."  # the output folder, to a Snakemake that runs in its work folder
+_DEFAULT_RATE = 100  # jobs a second
 _SESSIONS: dict[tuple[int, str], "Session"] = {}
 
 
@@ -153,6 +154,9 @@ class Session:
             begin_run(self._plan, self._begun)
         if running and self.workflow.local_exec:
             start_warm_process()
+            # With the limiter, each job's end adds a round of scheduling to every later second.
+            if getattr(self.workflow.scheduler.job_rate_limiter, "max_jobs", 0) == _DEFAULT_RATE:
+                self.workflow.scheduler.job_rate_limiter = None
 
     def _end(self, log: Any) -> None:
         """The tables were taken down at the start, whatever the target."""
