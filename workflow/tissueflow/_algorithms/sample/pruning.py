@@ -1,6 +1,8 @@
 """Pruning of mislabelled samples by breaking their minimum spanning tree (Cocosco, 4.1)."""
 
 from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -12,11 +14,11 @@ def prune(points: np.ndarray, labels: np.ndarray, method: str) -> np.ndarray | N
 
     The first feature is the T1w. Coincident points are one node, so no edge has zero length.
     """
-    nodes, node_of = np.unique(points.astype(np.float64), axis=0, return_inverse=True)
+    nodes, node_of = _distinct(points.astype(np.float64))
     parents, lengths = spanning_tree(nodes)
     scores, floor = (_length_ratios(parents, lengths), 1.0) if method == "A" else (lengths, 0.0)
     for roots in _ever_smaller_clusters(parents, scores, floor):
-        clusters = roots[node_of.ravel()]
+        clusters = roots[node_of]
         counts = np.bincount(
             labels * np.intp(len(nodes)) + clusters, minlength=len(Tissue) * len(nodes)
         )
@@ -24,6 +26,15 @@ def prune(points: np.ndarray, labels: np.ndarray, method: str) -> np.ndarray | N
         if len(set(main)) == len(Tissue) and _in_t1_order(points[:, 0], clusters, main):
             return clusters == main[labels]
     return None
+
+
+def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique(axis=0, return_inverse=True)`, which would take as long as all the pruning."""
+    order = np.lexsort(points.T[::-1])
+    is_new = np.concatenate([[True], (points[order[1:]] != points[order[:-1]]).any(1)])
+    node_of = np.empty_like(order)
+    node_of[order] = is_new.cumsum() - 1
+    return points[order[is_new]], node_of
 
 
 def spanning_tree(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,15 +73,18 @@ def _length_ratios(parents: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def _ever_smaller_clusters(
     parents: np.ndarray, scores: np.ndarray, floor: float
 ) -> Iterator[np.ndarray]:
-    """Each node's cluster, at every threshold above `floor` that removes another edge."""
+    """Each node's cluster, at every threshold above `floor` that leaves enough clusters."""
     own = np.arange(len(parents))
     for threshold in np.unique(scores[scores > floor])[::-1]:
-        roots = np.where(scores >= threshold, own, parents)
-        while ((further := roots[roots]) != roots).any():
-            roots = further
+        cut = scores >= threshold
+        if np.count_nonzero(cut) + 1 < len(Tissue):
+            continue
+        roots = np.where(cut, own, parents)
+        for _ in range(len(parents).bit_length()):  # each step doubles the reach toward the root
+            roots = roots[roots]
         yield roots
 
 
 def _in_t1_order(t1: np.ndarray, clusters: np.ndarray, main: np.ndarray) -> bool:
-    medians = [np.median(t1[clusters == main[tissue]]) for tissue in DARK_TO_BRIGHT_ON_T1]
-    return bool((np.diff(medians) > 0).all())
+    medians = [median(t1[clusters == main[tissue]].tolist()) for tissue in DARK_TO_BRIGHT_ON_T1]
+    return all(darker < brighter for darker, brighter in pairwise(medians))

@@ -123,7 +123,8 @@ def _pruned(
         ]
         points = ranges.weigh(features)
         with ThreadPoolExecutor(threads) as pool:
-            results = pool.map(lambda at: prune(points[at], labels[at], settings.pruning), chunks)
+            each = pool.map if threads > 1 else map
+            results = list(each(lambda at: prune(points[at], labels[at], settings.pruning), chunks))
         for chunk, result in zip(chunks, results, strict=True):
             if result is None:
                 failed += 1
@@ -142,6 +143,7 @@ def _pruned(
 
 def without_conflicts(voxels: np.ndarray, labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Drops the voxels kept under two different labels."""
-    pairs = np.unique(voxels[kept] * len(Tissue) + labels[kept])
-    distinct, times = np.unique(pairs // len(Tissue), return_counts=True)
-    return kept & ~np.isin(voxels, distinct[times > 1])
+    at, own = voxels[kept], labels[kept]
+    last = np.zeros(voxels.max() + 1, labels.dtype)
+    last[at] = own
+    return kept & ~np.isin(voxels, at[last[at] != own])
