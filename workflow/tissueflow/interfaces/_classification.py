@@ -41,7 +41,8 @@ class Classifier(Stage):
     output_spec = ClassifierOutputs
 
     def _write(self, result: Classification, affine: np.ndarray) -> None:
-        result = with_lesions_as_wm(result, load_lesions(self.inputs, result.labels.shape))
+        lesions = load_lesions(self.inputs, result.labels.shape)
+        result = with_lesions_as_wm(result, lesions, Volume(result.labels, affine).spacing)
         result = with_csf_to_skull(
             result, load_region(self.inputs, "extent_file", result.labels.shape)
         )
