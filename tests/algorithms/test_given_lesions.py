@@ -88,6 +88,13 @@ def test_a_mask_moves_with_the_flair_only_if_it_was_drawn_there(has_own_grid):
     assert not still.measures["warnings"]
 
 
+def test_a_cropped_mask_goes_where_the_flair_is_bright():
+    crop, fit = from_matvec(np.eye(3), [5, 5, 5]), flair(NOD @ MASK.affine)
+    for pose in NOD, np.eye(4):
+        found = taken(LESIONS[5:, 5:, 5:], pose @ MASK.affine @ crop, FLAIR=fit)
+        assert (found.mask == LESIONS[BOX]).all()
+
+
 def test_a_stroke_is_flagged_and_its_cavity_is_no_white_matter():
     cavity, stroke = ball(9, 24), ball(13, 24) & ball(34)
     found = taken(stroke, fluid=cavity)

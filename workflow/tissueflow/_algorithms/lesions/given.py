@@ -86,29 +86,28 @@ def _placed(
 ) -> tuple[np.ndarray, str]:
     """The mask on the T1w's grid, and the contrast that it has moved with, if any.
 
-    Its grid tells where it was drawn. Where it does not, lesions are bright on a T2w or FLAIR.
+    Its grid tells where it was drawn. Where it does not, lesions are bright on that contrast.
     """
 
     def on_t1w(to_contrast: np.ndarray) -> np.ndarray:
         moved = Volume(mask.data, np.linalg.solve(to_contrast, mask.affine))
         return labels_on_grid(moved, t1w, "lesion mask") > 0
 
+    fits = {name: fit for name, fit in alignments.items() if fit.get("aligned") and "grid" in fit}
+    sharing = [name for name, fit in fits.items() if same_grid(mask, *fit["grid"])]
     box, is_on_t1w = brain_box(t1w), same_grid(mask, t1w.shape, t1w.affine)
-    for contrast in ("FLAIR", "T2w", "PDw"):
-        fit = alignments.get(contrast, {})
-        if "grid" not in fit or not fit["aligned"]:
-            continue
-        is_on_contrast, to_contrast = same_grid(mask, *fit["grid"]), np.array(fit["to_contrast"])
-        if is_on_contrast and np.allclose(to_contrast, np.eye(4)):
-            break
-        if is_on_contrast and not is_on_t1w:
-            return on_t1w(to_contrast), contrast
-        if is_on_contrast:
-            image = np.nan_to_num(brain.images[brain.contrasts.index(contrast)])
-            moved, still = on_t1w(to_contrast), on_t1w(np.eye(4))
-            if _mean(image, moved[box]) > CLEARLY_BRIGHTER * _mean(image, still[box]):
-                return moved, contrast
-    return on_t1w(np.eye(4)), ""
+    # Of contrasts that share a grid, lesions are drawn on the FLAIR, which sorts first.
+    contrast = min(sharing or ([] if is_on_t1w else fits), default="")
+    if not contrast or np.allclose(
+        to_contrast := np.array(fits[contrast]["to_contrast"]), np.eye(4)
+    ):
+        return on_t1w(np.eye(4)), ""
+    moved = on_t1w(to_contrast)
+    if sharing and not is_on_t1w:
+        return moved, contrast
+    still, image = on_t1w(np.eye(4)), np.nan_to_num(brain.images[brain.contrasts.index(contrast)])
+    is_brighter = _mean(image, moved[box]) > CLEARLY_BRIGHTER * _mean(image, still[box])
+    return (moved, contrast) if is_brighter else (still, "")
 
 
 def _mean(image: np.ndarray, region: np.ndarray) -> float:
