@@ -31,7 +31,7 @@ BRAIN_LEVELS = WarpLevel(COARSE_MM, 12.0, 7e-5), WarpLevel(FINE_MM, 6.0, 7e-5)
 HEAD_START = 1.05  # the template starts so much too small, and so meets the skull before the scalp
 BRIGHTEST = 1.35  # times WM: fat counts for no more
 CONTRAST_KNOTS = np.linspace(0, 1.2, 5, dtype=np.float32)  # the template's signal, with WM at 1
-USUAL_CSF = 0.3  # times WM
+USUAL_CSF, FLUID = 0.3, (0.5, 0.7)  # times WM; between the last two, fluid turns to tissue
 
 
 @dataclass(frozen=True)
@@ -177,6 +177,10 @@ class _Model:
 
     def _refine_contrast(self, template: np.ndarray, scan: np.ndarray, weights: np.ndarray) -> None:
         hats = (1 - np.abs(template - CONTRAST_KNOTS[:, None]) / CONTRAST_KNOTS[1]).clip(0)
+        # Enlarged ventricles lie where the template has WM, and would make that darker than GM.
+        weights = weights * (
+            1 - hats[-2:].sum(0) * np.interp(scan, FLUID, (1, 0)).astype(np.float32)
+        )
         for _ in range(2):
             weighted = hats * (weights * cauchy_weights(scan - self._contrast @ hats))
             normal = weighted @ hats.T + np.eye(len(hats), dtype=np.float32)  # an idle knot stays

@@ -10,7 +10,7 @@ from tissueflow._algorithms.strip import layers
 from tissueflow._algorithms.strip.layers import ALONG_MM, ENDS_MM, STEP_MM
 from tissueflow._algorithms.strip.levels import Levels
 
-START_MM = 5.0  # smooths the atlas's surface, from which the rays start
+START_MM = 8.0  # smooths the atlas's surface, from which the rays start
 BRAIN_MM = np.arange(-9, 10, dtype=np.float32)  # where along a ray the brain may end
 CORTEX_MM = np.arange(-2, 2.1, STEP_MM, dtype=np.float32)  # and the signal fall, from there
 ROUGHNESS_MM = 0.5  # the blur that uneven layers add to that of the voxels

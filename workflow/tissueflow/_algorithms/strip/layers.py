@@ -20,20 +20,19 @@ ALONG_MM = np.arange(-1.5, 14, STEP_MM, dtype=np.float32)  # from where a ray le
 ENDS_MM = np.arange(1, 14, STEP_MM / 2, dtype=np.float32)
 
 # The thicknesses of CSF, dura and bone in mm, and their prior.
-THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2, 3), (1, 2, 3, 5, 8))))
-LOG_PRIOR = -THICKNESSES[:, 0] / 4 + (THICKNESSES[:, 1] > 0)
-IN_DURA = 0.5
+THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2, 4), (1, 2, 3, 5, 8))))
+LOG_PRIOR = 2.5 * (THICKNESSES[:, 1] > 0) - 0.4 * THICKNESSES[:, 2]  # some dura, and thin bone
 
 # Signals, with GM at 1. Those of CSF and bone are measured in the scan.
-DURA, BEYOND = 0.58, 0.8
-DEVIATIONS = np.array([0.15, 0.04, 0.1, 0.04, 0.45])  # of the five layers
+DURA, BEYOND = 0.7, 0.8
+DEVIATIONS = np.array([0.15, 0.04, 0.2, 0.04, 0.8])  # of the five layers
 INDEPENDENT_BLURS = 1.5  # samples of a ray count as independent when this many blurs apart
 
 
 def end_probabilities(
     profiles: np.ndarray, known: np.ndarray, blur_mm: float, levels: Levels, bone: float
 ) -> np.ndarray:
-    """For each ray, the probability that the cavity ends at each of `ENDS_MM`, in mid dura.
+    """For each ray, the probability that CSF ends at each of `ENDS_MM`.
 
     Parameters
     ----------
@@ -74,7 +73,7 @@ def end_probabilities(
     logs = np.hstack([known * profiles**2, known * profiles, known]) @ terms.T.astype(np.float32)
     logs += np.where(after > 0, LOG_PRIOR, -1e4).astype(np.float32)
     posterior = np.exp((logs - logs.max(1, keepdims=True)).clip(-30))
-    ends = THICKNESSES[:, 0] + IN_DURA * THICKNESSES[:, 1] - edge_mm
+    ends = THICKNESSES[:, 0] - edge_mm
     bins = (
         (1 - np.abs(ends.clip(ENDS_MM[0])[:, None] - ENDS_MM) / (STEP_MM / 2))
         .clip(0)
