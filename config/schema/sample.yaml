@@ -3,7 +3,7 @@ sample:
   type: object
   properties:
     tau:
-      description: Least atlas probability at which a voxel can be a sample of a class; raised only for `min_survival`.
+      description: Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which few survive.
       type: number
       exclusiveMinimum: 0
       maximum: 1

@@ -89,6 +89,22 @@ def test_tau_stays_as_set_while_enough_samples_survive():
         assert (case.labels.take(fluid) == Tissue.CSF).mean() > 0.95
 
 
+def test_tau_rises_by_degrees_where_most_of_a_class_is_wrong():
+    case, brain = phantom(), stripped()
+    chance = np.random.default_rng(0).random(case.labels.shape)
+
+    def drawn_with(false_share):
+        priors = case.brain.priors.copy()
+        priors[1:, (case.labels == Tissue.WM) & (chance < false_share)] = [[0.72], [0.28], [0]]
+        return draw(replace(brain, priors=priors))
+
+    trainings = [drawn_with(share) for share in np.linspace(0, 0.9, 7)]
+    taus = [each.measures["tau"] for each in trainings]
+    assert taus[0] == 0.7 and 0.7 < taus[-1] <= 0.9
+    grey = trainings[-1].voxels[trainings[-1].kept & (trainings[-1].labels == Tissue.GM)]
+    assert (case.labels.take(grey) == Tissue.GM).mean() > 0.95
+
+
 def test_a_contrasts_weight_fades_as_its_voxels_grow():
     brain = stripped("T2w")
     sides = [np.array([[2, 2, 2], [2, 2, side]]) for side in (2.0, 3.0, 3.9, 4.0)]

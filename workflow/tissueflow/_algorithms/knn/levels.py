@@ -11,7 +11,8 @@ from tissueflow._algorithms.sample.sampling import TrainingSet
 from tissueflow._algorithms.tissue import DARK_TO_BRIGHT_ON_T1, Tissue
 
 TISSUES = DARK_TO_BRIGHT_ON_T1[1:]
-DARKEST_CSF = 0.04  # CSF is seldom pure, and whatever mixes with it is brighter
+DARKEST_CSF = 0.03  # CSF is seldom pure, and whatever mixes with it is brighter
+IN_STRUCTURE = 0.5  # the least of `Brain.structures` at which a voxel belongs to one
 LOCAL_MM = 8.0
 SHRINKAGE = 0.05  # the weight of the whole brain's level, against the usual weight nearby
 LEAST_CONTRAST = 0.15  # between local GM and WM, as a share of the whole brain's
@@ -33,7 +34,7 @@ def pure_samples(t1: np.ndarray, brain: Brain, training: TrainingSet) -> Pure:
     """The kept samples outside the structures whose signal misleads; of CSF's, the darkest."""
     usable = training.kept & brain.mask.take(training.voxels)
     if brain.structures is not None:
-        usable &= abs(brain.structures.take(training.voxels)) < 0.5
+        usable &= abs(brain.structures.take(training.voxels)) < IN_STRUCTURE
     pure = {tissue: training.voxels[usable & (training.labels == tissue)] for tissue in TISSUES}
     require_t1_order(*(np.median(t1.take(at)) if at.size else np.nan for at in pure.values()))
     fluid = t1.take(pure[Tissue.CSF])
@@ -53,9 +54,9 @@ def tissue_levels(t1: np.ndarray, brain: Brain, pure: Pure, local: bool) -> Leve
     level = gm + _local_mean(cells, pure[Tissue.GM], grey - grey.mean())[brain.mask]
     if brain.structures is not None:
         # Pruning drops the samples of these as too white, so the atlas vouches for their voxels.
-        nuclei = np.flatnonzero((brain.structures > 0.5) & (t1 > (csf + gm) / 2))
+        nuclei = np.flatnonzero((brain.structures > IN_STRUCTURE) & (t1 > (csf + gm) / 2))
         own = gm + _local_mean(cells, nuclei, t1.take(nuclei).clip(max=wm) - gm)[brain.mask]
-        level += brain.structures[brain.mask].clip(0) * (own - level).clip(0)
+        level += (brain.structures[brain.mask] / IN_STRUCTURE).clip(0, 1) * (own - level).clip(0)
     return Levels(csf, gm, wm, level.clip((csf + gm) / 2, wm - LEAST_CONTRAST * (wm - gm)))
 
 

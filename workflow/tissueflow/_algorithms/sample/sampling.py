@@ -13,6 +13,9 @@ from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 from tissueflow._errors import ScanError
 
 RETRY_TAUS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
+# Where the atlas fits so badly that most of a class is wrong, pruning keeps the wrong cluster, and
+# little of it. Over this range of survival tau rises, by degrees, as a jump would split like scans.
+FIRM_TAU, POOR_SURVIVAL = 0.9, (0.15, 0.35)
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,9 @@ def draw_training_set(
     eligible = np.isfinite(brain.images[ranges.used]).all(0)
     if brain.lesions is not None:
         eligible &= ~brain.lesions
-    taus, problem = [settings.tau, *(tau for tau in RETRY_TAUS if tau > settings.tau)], ""
-    for attempt, tau in enumerate(taus, 1):
+    tried, waiting, usable, problem = [], [settings.tau], None, ""
+    while waiting:
+        tried.append(tau := waiting[0])
         places = [np.flatnonzero((brain.priors[tissue] >= tau) & eligible) for tissue in Tissue]
         if empty := [tissue.name for tissue in Tissue if not places[tissue].size]:
             problem = problem or f"the atlas gives no {empty[0]} voxel a probability of {tau:g}"
@@ -75,10 +79,16 @@ def draw_training_set(
         training = _pruned(_draw(places, brain, settings, seed), brain, ranges, settings, threads)
         shares = {t.name: training.kept[training.labels == t].mean() for t in BRAIN_TISSUES}
         worst = min(shares, key=shares.__getitem__)
+        waiting = [each for each in RETRY_TAUS if each > tau]
         if shares[worst] > 0 and shares[worst] >= settings.min_survival:
-            training.measures.update(tau=tau, taus_tried=taus[:attempt])
-            return training
+            training.measures.update(tau=tau, taus_tried=tried)
+            firmer = round(float(np.interp(shares[worst], POOR_SURVIVAL, (FIRM_TAU, tau))), 2)
+            if settings.flattest == 1 or len(tried) > 1 or firmer < tau + 0.01:
+                return training
+            waiting, usable = [firmer], training
         problem = f"pruning kept only {shares[worst]:.0%} of the {worst} samples at tau {tau:g}"
+    if usable:
+        return usable
     raise ScanError(
         "the T1w does not show CSF, grey and white matter where the atlas expects them; open it, "
         "and check that it shows a head, is T1-weighted and fits any mask that you gave. If it "
