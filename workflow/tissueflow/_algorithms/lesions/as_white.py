@@ -64,9 +64,9 @@ def with_lesions_as_wm(
     white = lesions.copy()
     if spacing is not None:
         box = bounding_box(Volume(lesions, np.diag([*spacing, 1])), 3 * RIM_MM)
-        near, is_grey = dilated(lesions[box], spacing, RIM_MM), labels[box] == Tissue.GM
-        behind = ~lesions[box] & (labels[box] != Tissue.WM) & ~(near & is_grey)
-        white[box] |= near & ~dilated(behind, spacing, RIM_MM)
+        near, is_white = dilated(lesions[box], spacing, RIM_MM), labels[box] == Tissue.WM
+        rim = near & ~dilated(~near & ~is_white, spacing, RIM_MM)
+        white[box] |= rim & (is_white | (labels[box] == Tissue.GM))
     labels[white] = Tissue.WM
     _make_white(maps, white)
     return replace(result, labels=labels, probabilities=maps)

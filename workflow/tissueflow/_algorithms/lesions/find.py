@@ -12,7 +12,7 @@ from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.tissue import Tissue
 
 FLAIR_MARGIN, NOISE_SDS = 0.3, 4.0  # of WM's signal, or that many of its SDs if they are more
-FLAIR_RULE = PatchRule(white_around=0.5, sure_mm3=2000, reach_mm=3)
+FLAIR_RULE = PatchRule(white_around=0.5, sure_mm3=400, reach_mm=3)
 # On a T1w the floor of a sulcus looks just like a lesion, but is not enclosed by WM.
 T1W_MARGIN = 0.7  # of the step from WM to GM
 T1W_RULE = PatchRule(white_around=0.7, sure_mm3=50, reach_mm=6)
@@ -123,7 +123,7 @@ def _brightness(brain: Brain, t1: T1Tissues) -> tuple[Evidence, float]:
     if grey < -t1.contrast / 3:
         raise _UnfitFlair("looks T1-weighted, as its cortex is darker than its white matter")
     spread = 1 - float(np.percentile(wm, 16)) / white  # lesions lie on the other side
-    margin = max(FLAIR_MARGIN, NOISE_SDS * spread, bright_grey)
+    margin = max(FLAIR_MARGIN, NOISE_SDS * spread, grey)
     return Evidence(flair / white - 1, margin, max(bright_grey, 0), covered, covered), spread
 
 

@@ -77,6 +77,8 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
         return found
     box = bounding_box(grid.with_data(seeds), max(3 * FAR_MM, rule.reach_mm))
     seeds, white = seeds[box], t1.white[box]
+    if brain.structures is not None:  # the brain stem is WM, however dark
+        white = white | (brain.mask[box] & ~t1.fluid[box] & (brain.structures[box] < -0.5))
     patches = Patches(seeds, spacing)
     white_around = patches.total(near(white))
     is_in_wm = white_around > rule.white_around * patches.total(near(white | ~seeds))
