@@ -17,14 +17,13 @@ from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.register.structures import find_structures
 from tissueflow._algorithms.register.template import FIT_MM, template_of
 from tissueflow._algorithms.register.transforms import grid_under, rotation_degrees, split
+from tissueflow._algorithms.register.ventricles import enlarged_ventricles
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
 
 MARGIN_MM = 16.0
 CSF_SHARE_BEYOND_ATLAS = 0.6  # the rest is cortex; neither is sure enough to be sampled
 MIN_MASK_ML = 20.0
-FLUID = 0.5  # times WM
-WIDE_MM, DEEP_MM = 3.0, 8.0  # enlarged ventricles survive one blur, and lie deep after the other
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,8 @@ def normalize(
     maps[1:, near] = pulled(atlas.priors.with_data(atlas.priors.data[1:]), points[:, near])
     maps[0, near] = pulled(_structures(atlas), points[:, near])
     if settings.warp:  # no smooth warp widens the atlas's ventricles as far as hydrocephalus does
-        fluid = _enlarged_ventricles(even, share.data)
+        depth = enlarged(fit.field.with_data(pulled(template.depth, fit.points(fit.field))), even)
+        fluid = enlarged_ventricles(even, depth)
         maps *= ~fluid
         maps[Tissue.CSF] += fluid
     priors = enlarged(even.with_data(maps), grid)
@@ -129,14 +129,6 @@ def require_signal(t1: Volume, mask: np.ndarray) -> None:
 def _structures(atlas: Atlas) -> Volume:
     tissues = template_of(atlas).tissues
     return find_structures(tissues.with_data(tissues.data[0]))
-
-
-def _enlarged_ventricles(image: Volume, brain: np.ndarray) -> np.ndarray:
-    """Wide fluid deep in the brain of a bias-corrected image."""
-    deep = blurred(image.with_data(brain), DEEP_MM) > 0.93
-    fluid = image.data < FLUID
-    cores = deep & (blurred(image.with_data(fluid), WIDE_MM) > 0.8)
-    return fluid & (blurred(image.with_data(cores), WIDE_MM) > 0.03)
 
 
 def _share_out_background(priors: np.ndarray, mask: np.ndarray) -> None:

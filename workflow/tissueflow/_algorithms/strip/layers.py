@@ -17,16 +17,16 @@ from tissueflow._algorithms.strip.levels import Levels
 STEP_MM = 0.5
 ALONG_MM = np.arange(-1.5, 14, STEP_MM, dtype=np.float32)  # from where a ray leaves the cortex
 # Where the cavity may end, from there. The meninges leave room even where blur hides them.
-ENDS_MM = np.arange(1, 14, STEP_MM / 2, dtype=np.float32)
+ENDS_MM = np.arange(1.5, 14, STEP_MM / 2, dtype=np.float32)
 
 # The thicknesses of CSF, dura and bone in mm, and their prior.
-THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2, 4), (1, 2, 3, 5, 8))))
-LOG_PRIOR = 2.5 * (THICKNESSES[:, 1] > 0) - 0.4 * THICKNESSES[:, 2]  # some dura, and thin bone
+THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2), (1, 2, 3, 5, 8))))
+LOG_PRIOR = 2.5 * (THICKNESSES[:, 1] > 0) - 0.8 * THICKNESSES[:, 2]  # some dura, and thin bone
 
 # Signals, with GM at 1. Those of CSF and bone are measured in the scan.
-DURA, BEYOND = 0.7, 0.8
-DEVIATIONS = np.array([0.15, 0.04, 0.2, 0.04, 0.8])  # of the five layers
-INDEPENDENT_BLURS = 1.5  # samples of a ray count as independent when this many blurs apart
+DURA, BEYOND = 0.85, 0.8
+DEVIATIONS = np.array([0.15, 0.03, 0.2, 0.04, 0.8])  # of the five layers
+INDEPENDENT_BLURS = 2.0  # samples of a ray count as independent when this many blurs apart
 
 
 def end_probabilities(

@@ -6,6 +6,7 @@ import numpy as np
 
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.register.field import NO_BRAIN
+from tissueflow._algorithms.register.ventricles import enlarged_ventricles
 from tissueflow._errors import ScanError
 
 SURE_PRIOR = 0.8
@@ -43,6 +44,8 @@ def tissue_levels(
     if not (grey.size and white.size):
         raise ScanError(NO_BRAIN)
     level = float(np.median(grey))
-    deep = even.data[depth > min(DEEP_MM, depth.max() / 2)] / level
+    # Enlarged ventricles would outvote the cisterns, which are more like the CSF under the skull.
+    is_deep = depth > min(DEEP_MM, depth.max() / 2)
+    deep = even.data[is_deep & ~enlarged_ventricles(even, depth)] / level
     csf = np.median(deep[deep <= np.percentile(deep, DARKEST_PCT) + CSF_RANGE])
     return level, Levels(min(float(csf), 0.9), float(np.median(white)) / level)

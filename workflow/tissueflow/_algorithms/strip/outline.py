@@ -18,7 +18,7 @@ WHITE_SEED_DEPTH = -0.5
 OUTER_DEPTH = -7.0
 
 CORTEX_REACH_MM = 7.0
-FLUID_MM, FLUID_SHARE = 4.0, 0.25  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
+FLUID_MM, FLUID_SHARE = 4.0, 0.26  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
 DENOISING_MM = 0.55
 THICKNESS_MM = 1.5  # dura is thinner than this blur, and so never a seed
 FINISH_MM = 1.0
