@@ -1,7 +1,9 @@
 # Targets that cover the whole study, besides the default one in the Snakefile.
 
-FOLDER = '"$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.folder'
-SUMMARY = FOLDER + ".summary {params.out:q} 2>&1 | tee {log:q}"
+SUMMARY = (
+    '"$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.folder.summary {params.out:q}'
+    " 2>&1 | tee {log:q}"
+)
 
 
 rule tables:
@@ -44,7 +46,8 @@ rule tidy:
     params:
         out=out("."),
     shell:
-        FOLDER + ".intermediates {params.out:q} {wildcards.unit:q} >>{log:q} 2>&1"
+        '"$TISSUEFLOW_PYTHON" -P -m tissueflow._workflow.folder.intermediates'
+        " {params.out:q} {wildcards.unit:q} >>{log:q} 2>&1"
 
 
 study.add_log(rules.tidy, work("tidy.log"))

@@ -1,6 +1,7 @@
 # The words that the rules use. Each is described in _workflow/snakemake/declare.py.
 
 from tissueflow._methods import CLASSIFIERS, KNN, METHODS
+from tissueflow._study.people import by_person
 from tissueflow._study.scan import OTHER_CONTRASTS
 from tissueflow._workflow.snakemake.declare import Declarations, interface
 from tissueflow._workflow.snakemake.session import open_session
@@ -77,6 +78,10 @@ def per_method(pattern):
 def exported(output):
     """A file of the first method."""
     return getattr(rules.export.output, output).format(scan="{scan}", method=CHOSEN[0])
+
+
+def names_by_time(scans):
+    return [scan.name for own in by_person(scans).values() for scan in own]
 
 
 def linked(path):

@@ -34,7 +34,7 @@ class Ledger:
 
     def active(self, within_s: float = ANSWER_WITHIN_S) -> dict[str, JobState] | None:
         """None if SLURM does not say."""
-        found = {}
+        found: dict[str, JobState] = {}
         for cluster in self._record["clusters"]:
             if (listed := Queue(self.name, cluster).listed(within_s)) is None:
                 return None

@@ -13,7 +13,10 @@ from tissueflow._workflow.plan.planner import Plan, Unit
 
 # Only a run with their feature on writes these, so they stay until a result changes.
 _OPTIONAL_TABLES = ("regions", "change", "change_regions")
-_OPTIONAL_FILES = ("group/space-*.nii.gz", "enigma/*.csv")
+_OPTIONAL_FILES = (
+    *("group/space-*_label-GM_desc-mean_probseg.nii.gz", "group/space-*_desc-analysis_mask.nii.gz"),
+    *("enigma/LandRvolumes.csv", "enigma/CorticalMeasuresENIGMA_*Avg.csv"),
+)
 
 
 def begin_run(plan: Plan, units: list[Unit], manifest: Manifest | None = None) -> None:

@@ -66,7 +66,8 @@ def do_without_a_home() -> None:
         os.environ["USER"] = str(os.getuid())
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "snakemake")
     with suppress(OSError):
-        cache.mkdir(parents=True, exist_ok=True)
+        if cache.is_absolute():  # a user with no name keeps the `~`
+            cache.mkdir(parents=True, exist_ok=True)
     if not os.access(cache, os.W_OK):
         os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="tissueflow-")
         atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)

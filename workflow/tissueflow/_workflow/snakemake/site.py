@@ -13,7 +13,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 from snakemake.iocontainers import InputFiles, Wildcards
 from snakemake_executor_plugin_slurm.partitions import get_best_partition, read_partition_file
@@ -42,7 +42,7 @@ class Site:
         jobs = ["--jobs", str(settings["jobs"])] if settings["jobs"] else []
         self.flags = ["--profile", str(CONFIG / "slurm"), *jobs, *arguments]
         self.settings, self._arguments = settings, arguments
-        self.options: Any = parse(*self.flags)  # Snakemake's
+        self.options = cast(Any, parse(*self.flags))  # Snakemake's
         self.plugin = ExecutorPluginRegistry().get_plugin("slurm").get_settings(self.options)
         table = self.plugin.partition_config or os.environ.get("SNAKEMAKE_SLURM_PARTITIONS")
         self.partitions = read_partition_file(Path(table)) if table else []
