@@ -44,8 +44,15 @@ def test_a_forgotten_config_is_named_and_costs_no_current_file(study):
         study.planned(quality={"min_cnr": 0.1}, template_space={"enabled": True, "voxel_mm": 4})
         == {}
     )
+    for name in (
+        "change.tsv",
+        "change.json",
+        "regions.tsv",
+    ):  # the last, with no .json, is the user's
+        (study.out / name).touch()
     study.run(config="knn: {k: 31}")
-    assert not warped.exists()
+    assert not warped.exists() and not list(study.out.glob("change.*"))
+    assert (study.out / "regions.tsv").exists()
 
 
 def test_cluster_options_without_slurm_are_warned_of(study):

@@ -26,7 +26,8 @@ def begin_run(plan: Plan, units: list[Unit], manifest: Manifest | None = None) -
     if plan.changed_settings:
         write_text(layout.earlier_config, _as_yaml(plan.earlier.config))
     has_other_scans = {s.name for s in manifest.scans} != {s.name for s in plan.earlier.scans}
-    if has_other_scans or not all(manifest.failure(layout, unit.name) for unit in units):
+    only_retries = all(manifest.failure(layout, unit.name) for unit in units)
+    if has_other_scans or plan.leaves_outdated or not only_retries:
         ours = (name for name in _OPTIONAL_TABLES if (layout.out / f"{name}.json").exists())
         for pattern in *_OPTIONAL_FILES, *(f"{n}.{end}" for n in ours for end in ("tsv", "json")):
             for path in layout.out.glob(pattern):

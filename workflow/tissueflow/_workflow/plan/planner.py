@@ -87,6 +87,7 @@ class Plan:
         self.config, self.layout, self.manifest = config, layout, Manifest(scans, config)
         self.to_do: list[Unit] = []  # a person comes right after its scans
         self.current = 0  # scans
+        self.leaves_outdated = False  # results of scans that are not selected
         self.checksums, self._graph = Checksums(layout.own("checksums.json")), graph
         self._settings = _with_files_as_checksums(config, self.checksums)
         self.by_person: dict[str, list[Scan]] = defaultdict(list)
@@ -137,6 +138,7 @@ class Plan:
                 if is_selected and (force or not is_current):
                     self._schedule(unit, is_current)
                 elif not is_current:  # it counts as it did in the call that selected it
+                    self.leaves_outdated |= layout.provenance(name).exists()
                     if not self.manifest.failure(layout, name):
                         continue
                     unit.voxels, unit.problem = _inspect(unit)
