@@ -329,8 +329,8 @@ regions:
 
 # How training samples are drawn from the atlas and pruned.
 sample:
-  # Least atlas probability at which a voxel can be a sample of a class; raised only for
-  # `min_survival`. A number, above 0, at most 1.
+  # Least atlas probability at which a voxel can be a sample of a class; raised for a scan in which
+  # few survive. A number, above 0, at most 1.
   tau: 0.7
   # Share of the voxels, those least on an edge, from which samples are drawn. A number, at least
   # 0.05, at most 1.

@@ -72,6 +72,7 @@ def test_tau_changed_under_bare_snakemake(study, tmp_path):
         ("_algorithms/knn/pruning.py", for_both(KNN_ONWARD | {"sample"})),
         ("_algorithms/evaluate/quality.py", {name: {"assess-knn", "publish"} for name in "ab"}),
         ("_algorithms/mixture/mixture.py", {}),
+        ("_workflow/folder/layout.py", {name: {"publish"} for name in "ab"}),
         ("_cli.py", {}),
     ],
 )

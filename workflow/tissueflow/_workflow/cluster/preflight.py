@@ -13,6 +13,7 @@ from tissueflow._workflow.snakemake.site import Site
 def preflight(tasks: list[Task], site: Site, sbatch: Sbatch) -> tuple[Packer, dict[str, str]]:
     """Those that can be submitted, and why the others cannot. It waits out a passing refusal."""
     said, start = "", time.monotonic()
+    note("Asking SLURM whether it takes the jobs.")
     while True:
         try:
             return _try(tasks, site, sbatch)
