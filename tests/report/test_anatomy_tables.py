@@ -129,13 +129,11 @@ def test_enigmas_tables_have_its_names_and_units(study, tmp_path):
     assert table("CorticalMeasuresENIGMA_SurfAvg.csv")[0]["LSurfArea"] == "34000"
 
 
-def test_the_tables_go_with_the_results_but_a_users_own_file_stays(tmp_path):
+def test_the_tables_stay_when_anatomy_is_turned_off(tmp_path):
     write(tmp_path, [with_anatomy(finished("a"))])
+    before = (tmp_path / "regions.tsv").read_text()
     write(tmp_path, [finished("a")])
-    assert not [*tmp_path.glob("regions.*"), *tmp_path.glob("enigma/*")]
-    (tmp_path / "regions.tsv").write_text("index\tname\n")
-    write(tmp_path, [finished("a")])
-    assert (tmp_path / "regions.tsv").exists()
+    assert (tmp_path / "regions.tsv").read_text() == before
 
 
 def test_twins():

@@ -69,7 +69,7 @@ def test_tau_changed_under_bare_snakemake(study, tmp_path):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("_algorithms/knn/pruning.py", for_both(KNN_ONWARD | {"sample"})),
+        ("_algorithms/sample/pruning.py", for_both(KNN_ONWARD | {"sample"})),
         ("_algorithms/evaluate/quality.py", {name: {"assess-knn", "publish"} for name in "ab"}),
         ("_algorithms/mixture/mixture.py", {}),
         ("_workflow/folder/layout.py", {name: {"publish"} for name in "ab"}),

@@ -12,7 +12,6 @@ from tissueflow._cohort.table import values_of
 VOLUMES = "LandRvolumes.csv"
 THICKNESS = "CorticalMeasuresENIGMA_ThickAvg.csv"
 AREA = "CorticalMeasuresENIGMA_SurfAvg.csv"
-FILES = (VOLUMES, THICKNESS, AREA)
 _STRUCTURES = {
     "LatVent": "Lateral-Ventricle",
     "thal": "Thalamus",

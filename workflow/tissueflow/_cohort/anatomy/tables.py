@@ -60,10 +60,9 @@ class Anatomy:
 
 
 def write_anatomy(out: Path, rows: list[Row], settings: HarmonizeSettings) -> Anatomy:
-    """Write the tables from the first method's rows, or withdraw them if none has anatomy."""
+    """Write the tables from the first method's rows, if any has anatomy."""
     measures = gather([row for row in rows if "parcellate" in row.outcome.jobs])
     if not measures.names:
-        _withdraw(out)
         return Anatomy()
     columns, notes = list(_MEASURES), _missing(measures)
     for column in _MEASURES if settings.enabled else ():
@@ -81,12 +80,6 @@ def write_anatomy(out: Path, rows: list[Row], settings: HarmonizeSettings) -> An
     values = np.hstack([*measures.values.values()])
     effects = measure_site_effects(measures.rows, names, values, settings)
     return Anatomy(effects, list(dict.fromkeys(notes)), _page(measures, columns, marks))
-
-
-def _withdraw(out: Path) -> None:
-    if (out / DICTIONARY).exists():  # or else a regions.tsv is the user's own
-        for name in TABLE, *(f"{ENIGMA_FOLDER}/{file}" for file in enigma.FILES), DICTIONARY:
-            (out / name).unlink(missing_ok=True)
 
 
 def _missing(measures: RegionMeasures) -> list[str]:
