@@ -84,5 +84,5 @@ def test_a_known_warp_is_recovered(blobs):
     truth = 3 * np.sin(np.indices(blobs.shape)[[1, 2, 0]] / 6)
     match = matched(blobs, points + truth)
     start = points.reshape(3, -1)[:, match.voxels]
-    found = warp_steps(match, start, np.eye(4), WarpLevel(3, 12, 1e-5), blobs)
+    found = warp_steps(match, start, np.eye(4), WarpLevel(12, 1e-5))
     assert np.abs(found - truth)[:, CORE].mean() < 0.2 * np.abs(truth)[:, CORE].mean()

@@ -24,10 +24,10 @@ from tissueflow._algorithms.register.steps import (
 from tissueflow._algorithms.register.template import RIM_MM, Template
 from tissueflow._algorithms.register.transforms import grid_under, split
 
-COARSE_MM, FINE_MM = 6.0, 3.0  # the grids on which scan and template are compared
-# Stiff and sharp on a head, lest the warp step over a thin skull and take the scalp for cortex.
-HEAD_LEVEL = WarpLevel(FINE_MM, knot_mm=11.0, stiffness=1.5e-4)
-BRAIN_LEVELS = WarpLevel(COARSE_MM, 12.0, 7e-5), WarpLevel(FINE_MM, 6.0, 7e-5)
+GRID_MM = 3.0  # on which scan and template are compared
+# Stiff on a head, lest the warp step over a thin skull and take the scalp for cortex.
+HEAD_LEVEL = WarpLevel(knot_mm=11.0, stiffness=1.5e-4)
+BRAIN_LEVELS = WarpLevel(8.0, 7e-5), WarpLevel(5.0, 4e-5)
 HEAD_START = 1.05  # the template starts so much too small, and so meets the skull before the scalp
 BRIGHTEST = 1.35  # times WM: fat counts for no more
 CONTRAST_KNOTS = np.linspace(0, 1.2, 5, dtype=np.float32)  # the template's signal, with WM at 1
@@ -137,8 +137,8 @@ class _Model:
     def __init__(
         self, scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray
     ) -> None:
-        self.scan = grid = downsampled(scan, FINE_MM)
-        self.seen = downsampled(scan.with_data(seen), FINE_MM)
+        self.scan = grid = downsampled(scan, GRID_MM)
+        self.seen = downsampled(scan.with_data(seen), GRID_MM)
         self.fit = AtlasFit(start, grid.with_data(np.zeros((3, *grid.shape), np.float32)), grid)
         self._template, self._contrast = template, CONTRAST_KNOTS.clip(USUAL_CSF)
 
@@ -150,27 +150,28 @@ class _Model:
 
     def refine_affine(self, parameters: int) -> None:
         for _ in range(2):  # the second chooses its voxels anew
-            match, _ = self._match(FINE_MM)
+            match, _ = self._match()
             matrix = affine_steps(match, self.fit.to_template, parameters)
             self.fit = replace(self.fit, to_template=matrix)
 
     def refine_warp(self, level: WarpLevel) -> None:
-        match, points = self._match(level.side_mm)
-        more = warp_steps(match, points, self.fit.to_template, level, self.scan)
+        match, points = self._match()
+        more = warp_steps(match, points, self.fit.to_template, level)
         total = self.scan.with_data(self.fit.displacement.data + more)
         self.fit = replace(self.fit, displacement=total)
 
-    def _match(self, side_mm: float) -> tuple[Match, np.ndarray]:
+    def _match(self) -> tuple[Match, np.ndarray]:
         """The voxels that count, and where they lie now. Refines the contrast on them."""
-        even = self.scan.with_data(np.minimum(self.scan.data / self.fit.field.data, BRIGHTEST))
-        grid, seen = downsampled(even, side_mm), downsampled(self.seen, side_mm).data
+        grid = self.scan.with_data(np.minimum(self.scan.data / self.fit.field.data, BRIGHTEST))
         points = self.fit.points(grid)
         depth = pulled(self._template.depth, points)
-        weights = ((depth + RIM_MM) / FINE_MM + 0.5).clip(0, 1)
-        weights *= np.pad(seen[1:-1, 1:-1, 1:-1] ** 16, 1)  # the outermost voxels have no slope
-        voxels = np.flatnonzero(depth > -RIM_MM - FINE_MM / 2)
+        weights = ((depth + RIM_MM) / GRID_MM + 0.5).clip(0, 1)
+        weights *= np.pad(
+            self.seen.data[1:-1, 1:-1, 1:-1] ** 16, 1
+        )  # the outermost voxels have no slope
+        voxels = np.flatnonzero(depth > -RIM_MM - GRID_MM / 2)
         points, weights = points.reshape(3, -1).take(voxels, 1), weights.take(voxels)
-        image = self._template.soft if side_mm > FINE_MM else self._template.image
+        image = self._template.image
         self._refine_contrast(pulled(image, points), grid.data.take(voxels), weights)
         expected = np.interp(image.data, CONTRAST_KNOTS, self._contrast).astype(np.float32)
         return Match(grid, voxels, weights, image.with_data(expected)), points

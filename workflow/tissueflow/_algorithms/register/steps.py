@@ -20,7 +20,6 @@ AFFINE_STEPS, WARP_STEPS, MOMENTUM = 4, 10, 0.7
 
 @dataclass(frozen=True)
 class WarpLevel:
-    side_mm: float  # of the grid on which scan and template are compared
     knot_mm: float  # between basis functions
     stiffness: float  # the cost of a displacement, in squared signal per squared mm
 
@@ -76,16 +75,15 @@ def affine_steps(match: Match, to_template: np.ndarray, parameters: int) -> np.n
 
 
 def warp_steps(
-    match: Match, points: np.ndarray, to_template: np.ndarray, level: WarpLevel, onto: Volume
+    match: Match, points: np.ndarray, to_template: np.ndarray, level: WarpLevel
 ) -> np.ndarray:
-    """The displacement to add to the voxels' (3, N) `points`, given as (3, X, Y, Z) on `onto`.
+    """The displacement to add to the voxels' (3, N) `points`, as (3, X, Y, Z) on the whole grid.
 
     It is a sum of Gaussians at regular knots. Their heights descend with momentum, each by its
-    own gradient over a bound on its curvature. `onto` shares the match's axes and centre.
+    own gradient over a bound on its curvature.
     """
     grid, knot_mm = match.grid, level.knot_mm
-    reach = np.ceil(onto.spacing * onto.shape / knot_mm / 2 - 1e-3)
-    bases = _gaussians(grid, reach, knot_mm)
+    bases = _gaussians(grid, knot_mm)
     per_mm = np.linalg.inv((to_template @ grid.affine)[:3, :3]).T.astype(np.float32)
     dense = np.zeros(grid.data.size, np.float32)
 
@@ -103,13 +101,14 @@ def warp_steps(
         curvature = at_knots(weights * (slope**2).sum(0))
         step = MOMENTUM * step + (force - stiffness * heights) / (curvature + stiffness)
         heights += step
-    return np.array([along_axes(each, _gaussians(onto, reach, knot_mm)) for each in heights])
+    return np.array([along_axes(each, bases) for each in heights])
 
 
-def _gaussians(grid: Volume, reach: np.ndarray, knot_mm: float) -> list[np.ndarray]:
-    """For each axis, (knots, voxels) functions that sum to 1, `reach` either side of the centre."""
+def _gaussians(grid: Volume, knot_mm: float) -> list[np.ndarray]:
+    """For each axis, (knots, voxels) functions that sum to 1, with a knot at the grid's centre."""
     bases = []
-    for size, side, count in zip(grid.shape, grid.spacing, reach, strict=True):
+    for size, side in zip(grid.shape, grid.spacing, strict=True):
+        count = np.ceil(size * side / knot_mm / 2 - 1e-3)
         places = (np.arange(size) - (size - 1) / 2) * side / knot_mm
         distance = np.arange(-count, count + 1)[:, None] - places
         basis = np.exp(-(distance**2)) * (np.abs(distance) < 4) / np.sqrt(np.pi)

@@ -23,7 +23,7 @@ class Template:
     """Maps on one grid of about 2 mm."""
 
     image: Volume  # T1w, with WM at 1
-    soft: Volume  # the same, as blurred as a scan at 4 to 6 mm
+    soft: Volume  # the same, as blurred as the scan in which it is searched for
     brain: Volume  # the share of each voxel that is inside the brain
     depth: Volume  # mm below the brain's surface
     tissues: Volume  # (2, X, Y, Z) GM and WM

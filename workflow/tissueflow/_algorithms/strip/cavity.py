@@ -15,9 +15,9 @@ BRAIN_MM = np.arange(-9, 10, dtype=np.float32)  # where along a ray the brain ma
 CORTEX_MM = np.arange(-2, 2.1, STEP_MM, dtype=np.float32)  # and the signal fall, from there
 ROUGHNESS_MM = 0.5  # the blur that uneven layers add to that of the voxels
 BONE_PERCENTILE = 20  # of the rays' darkest values
-SMOOTH_MM = 3.5  # of the skull's distance from the starting surface
+SMOOTH_MM = 4.0  # of the skull's distance from the starting surface
 SCATTER_MM = 3, 2, 1.5, 1, 1, 1, 1, 1  # of the rays' ends about the skull, annealed
-STRAY = 0.02  # the likelihood of a ray that met a vessel or another gyrus instead
+STRAY = 0.05  # the likelihood of a ray that met a vessel or another gyrus instead
 
 
 def find_cavity(

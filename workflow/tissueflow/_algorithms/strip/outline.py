@@ -15,10 +15,10 @@ from tissueflow._algorithms.strip.levels import Levels
 SURE_DEPTH = 3.0
 CORTEX_SEED_DEPTH = 0.5
 WHITE_SEED_DEPTH = -0.5
-OUTER_DEPTH = -7.0
+OUTER_DEPTH = -9.0
 
-CORTEX_REACH_MM = 7.0
-FLUID_MM, FLUID_SHARE = 4.0, 0.26  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
+CORTEX_REACH_MM = 9.0
+FLUID_MM, FLUID_SHARE = 4.0, 0.275  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
 DENOISING_MM = 0.55
 THICKNESS_MM = 1.5  # dura is thinner than this blur, and so never a seed
 FINISH_MM = 1.0
