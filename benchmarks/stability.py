@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -20,6 +21,8 @@ from tissueflow._algorithms.image.volume import Volume
 from tissueflow._files.images import read_image
 from tissueflow._study.read import read_study
 
+SEEDS = 4
+SHIFT_MM = (31.3, -17.7, 52.1)
 TILT_DEG = (12, 5, -7)
 PADDING_MM = 12
 RAMP = 0.2  # the added field runs from 1 - RAMP to 1 + RAMP across the grid
@@ -35,19 +38,18 @@ def turned(head: Volume, order: int) -> Volume:
     return head.with_data(data.clip(0))
 
 
-def variants(head: Volume) -> Iterator[tuple[str, Volume, int]]:
-    """Name, image and seed."""
+def variants(head: Volume) -> Iterator[tuple[str, Volume]]:
     top = np.percentile(head.data, 99.9)
     ramp = np.linspace(1 - RAMP, 1 + RAMP, head.shape[1], dtype=np.float32)[:, None]
-    yield "Another seed", head, 1
-    yield "Rescaled", head.with_data(head.data / 3777), 0
-    yield "uint8", head.with_data(np.rint(255 * (head.data / top).clip(0, 1))), 0
-    yield "Added bias", head.with_data(head.data * ramp), 0
-    yield "Turned, cubic", turned(head, 3), 0
-    yield "Turned, linear", turned(head, 1), 0
+    yield "Another origin", Volume(head.data, from_matvec(np.eye(3), SHIFT_MM) @ head.affine)
+    yield "Rescaled", head.with_data(head.data / 3777)
+    yield "uint8", head.with_data(np.rint(255 * (head.data / top).clip(0, 1)))
+    yield "Added bias", head.with_data(head.data * ramp)
+    yield "Turned, cubic", turned(head, 3)
+    yield "Turned, linear", turned(head, 1)
 
 
-def volumes(head: Volume, seed: int) -> np.ndarray:
+def volumes(head: Volume, seed: int = 0) -> np.ndarray:
     result = classify(nib.Nifti1Image(head.data, head.affine), config={"seed": seed})
     return np.array([result.volumes_ml[tissue] for tissue in (Tissue.GM, Tissue.WM)])
 
@@ -62,13 +64,16 @@ def main() -> None:
         if args.subjects and scan.subject not in args.subjects:
             continue
         head = read_image(scan.files["T1w"])
-        first = volumes(head, 0)
+        first = volumes(head)
         rows.append(
             {"Scan": scan.subject, "Voxel, mm": " x ".join(f"{s:.2g}" for s in head.spacing)}
         )
-        for name, variant, seed in variants(head):
-            change = 100 * (volumes(variant, seed) / first - 1)
-            rows[-1][name] = "{:+.1f} / {:+.1f}".format(*change)
+        seeded = [first, *(volumes(head, seed) for seed in range(1, SEEDS))]
+        spread = 100 * np.std(seeded, axis=0, ddof=1) / first
+        rows[-1]["SD over seeds"] = "{:.2f} / {:.2f}".format(*spread)
+        for name, variant in variants(head):
+            change = 100 * (volumes(variant) / first - 1)
+            rows[-1][name] = "{:+.2f} / {:+.2f}".format(*change)
     print("Change in GM / WM volume, %\n")
     print_table(list(rows[0]), [list(row.values()) for row in rows])
 
