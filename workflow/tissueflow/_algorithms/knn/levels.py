@@ -14,7 +14,7 @@ TISSUES = DARK_TO_BRIGHT_ON_T1[1:]
 DARKEST_CSF = 0.03  # CSF is seldom pure, and whatever mixes with it is brighter
 IN_STRUCTURE = 0.5  # the least of `Brain.structures` at which a voxel belongs to one
 LOCAL_MM = 8.0
-SHRINKAGE = 0.05  # the weight of the whole brain's level, against the usual weight nearby
+SHRINKAGE = 0.01  # the weight of the whole brain's level, against the usual weight nearby
 LEAST_CONTRAST = 0.15  # between local GM and WM, as a share of the whole brain's
 
 Pure = dict[Tissue, np.ndarray]  # flat indices of the samples that hold a single tissue
