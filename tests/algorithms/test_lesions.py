@@ -73,6 +73,18 @@ def test_a_healthy_head_with_wide_ventricles_has_none(healthy):
         assert not found.measures["warnings"] + found.measures.get("doubts", [])
 
 
+def test_cortex_is_no_lesion_where_the_atlas_has_put_white_matter(healthy):
+    case = healthy.t1w_alone()
+    priors, (x, y, z) = case.brain.priors.copy(), np.array(case.labels.shape) // 2
+    for misfit in (
+        np.s_[x - 4 : x + 4, y - 4 : y + 4, z + 12 : z + 22],
+        np.s_[x + 14 : x + 22, y + 12 : y + 20, z + 6 : z + 14],
+    ):
+        assert (case.labels[misfit] == Tissue.GM).sum() * VOXEL_ML > 0.5
+        priors[:, *misfit] = np.eye(4)[Tissue.WM].reshape(4, 1, 1, 1)
+    assert find(replace(case, brain=replace(case.brain, priors=priors))).mask.sum() * VOXEL_ML < 0.2
+
+
 def test_an_uneven_flair_makes_no_lesions_and_is_warned_of(healthy):
     flair = healthy.brain.images[1]
     found = find(

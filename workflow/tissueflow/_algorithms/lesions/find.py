@@ -131,5 +131,6 @@ def _darkness(brain: Brain, t1: T1Tissues) -> Evidence:
     possible = brain.mask & ~t1.fluid
     if brain.structures is not None:  # the deep nuclei and the brain stem lie between GM and WM
         possible &= abs(brain.structures) < 0.5
-    lining = dilated(t1.fluid, brain.spacing, NEAR_MM)
-    return Evidence(np.minimum(t1.darkness, 1), T1W_MARGIN, 1, possible, ~lining)
+    unmixed = ~dilated(t1.fluid, brain.spacing, NEAR_MM)
+    like_cortex = brain.mask & unmixed & (t1.darkness > T1W_MARGIN)
+    return Evidence(np.minimum(t1.darkness, 1), T1W_MARGIN, 1, possible, unmixed, like_cortex)

@@ -11,6 +11,7 @@ Hysteresis then keeps the patches above 1 that lie in WM, and follows them down 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.image.coarse import blurred
@@ -25,7 +26,8 @@ EDGE = 0.5
 NEAR_MM = 2.0
 FAR_MM, FAR_FROM_GM = 3.5, 0.125  # under this share of GM within that reach, there is no sulcus
 DEPTH_MM, ENCLOSED = 4.0, 0.9  # leaves out dura and fat at the mask's surface
-SMALLEST_MM3 = 5.0
+SMALLEST_MM3 = 10.0
+FOLLOWED_MM, MOST_IN_GM = 15.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Evidence:
     cortex: float  # y of cortex
     possible: np.ndarray  # (X, Y, Z) bool: where a lesion may be
     unmixed: np.ndarray  # (X, Y, Z) bool: where partial volume cannot pass for one
+    like_cortex: np.ndarray | None = None  # (X, Y, Z) bool, if cortex and lesions look alike
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     seeds = edges & evidence.unmixed & (evidence.departure > ceiling)
     if not seeds.any():
         return found
-    box = bounding_box(grid.with_data(seeds), max(3 * FAR_MM, rule.reach_mm))
+    box = bounding_box(grid.with_data(seeds), FOLLOWED_MM)
     seeds, white = seeds[box], t1.white[box]
     if brain.structures is not None:  # the brain stem is WM, however dark
         white = white | (brain.mask[box] & ~t1.fluid[box] & (brain.structures[box] < -0.5))
@@ -84,6 +87,26 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     is_in_wm = white_around > rule.white_around * patches.total(near(white | ~seeds))
     far_mm3 = patches.mm3(near(brain.priors[Tissue.GM][box], FAR_MM) < FAR_FROM_GM)
     chosen = (is_in_wm & (patches.mm3() > SMALLEST_MM3)) | (far_mm3 > rule.sure_mm3)
-    if chosen.any():
-        found[box] = grown(patches.mask(chosen), edges[box], spacing, rule.reach_mm)
+    seeds = patches.mask(chosen)
+    if evidence.like_cortex is not None and chosen.any():
+        is_gm = brain.priors[Tissue.GM][box] > 0.5
+        seeds = _without_sulci(seeds, evidence.like_cortex[box], is_gm, spacing)
+    if seeds.any():
+        found[box] = grown(seeds, edges[box], spacing, rule.reach_mm)
     return found
+
+
+def _without_sulci(
+    seeds: np.ndarray, like_cortex: np.ndarray, is_gm: np.ndarray, spacing: np.ndarray
+) -> np.ndarray:
+    """Where the atlas fits badly, cortex lies in its WM. But it runs on into the atlas's GM."""
+    labels, _ = ndimage.label(seeds)
+    kept, reach = np.zeros_like(seeds), np.rint(FOLLOWED_MM / spacing).astype(int)
+    for label, sides in enumerate(ndimage.find_objects(labels), 1):
+        box = tuple(
+            slice(max(s.start - n, 0), s.stop + n) for s, n in zip(sides, reach, strict=True)
+        )
+        patch = labels[box] == label
+        if is_gm[box][grown(patch, like_cortex[box], spacing, FOLLOWED_MM)].mean() < MOST_IN_GM:
+            kept[box] |= patch
+    return kept
