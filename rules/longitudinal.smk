@@ -1,13 +1,7 @@
 # With `longitudinal.enabled`: jobs of a person, over all their scans and the first method's labels.
 
-from tissueflow._study.people import by_person
-
 LONGITUDINAL = study.config["longitudinal"]["enabled"]
 FIRST_CLASSIFIER = rules.refine if CHOSEN[0] == KNN else getattr(rules, CHOSEN[0])
-
-
-def names_by_time(scans):
-    return [scan.name for own in by_person(scans).values() for scan in own]
 
 
 rule person_template:
@@ -46,6 +40,7 @@ rule change:
         warps_file=rules.person_template.output.warps_file,
         to_template_file=linked(rules.person_template.output.to_template_file),
         to_person_file=linked(rules.person_template.output.to_person_file),
+        labels_files=branch(ANATOMY, of_each_scan(rules.parcellate.output.labels_file)),
         lesions_files=of_each_scan(rules.lesions.output.lesions_file),
         flair_files=of_each_scan(rules.align.output.out_file, contrast="FLAIR"),
         alignment_files=of_each_scan(rules.align.output.measures_file, contrast="FLAIR"),
