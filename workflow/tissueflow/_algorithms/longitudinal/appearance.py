@@ -9,16 +9,18 @@ where the image is flat, since no movement changes anything there.
 import numpy as np
 
 from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.lattice import along_axes
+from tissueflow._algorithms.longitudinal.gains import smooth_gains
 from tissueflow._algorithms.longitudinal.warps import PersonWarps
 
-BIAS_MM, KNOT_MM = 12.0, 6.0  # the gain's smoothness, and the spacing of its knots
+# A scan's bias field is smooth, but what another tool's correction left of it may not be.
+BIAS_MM, REMNANT_MM = 15.0, 6.0
+PASSES = 8
 DEEP_MM = 6.0  # the brain, so smoothed, fills most of the space around its ventricles
+PURITY = 12  # the power of a tissue's local share that weighs a voxel as free of the others
 FLAT = 0.3  # of the median squared slope
 BRIGHTEST = 1.1  # of WM; fat and flowing blood follow no tissue's contrast
 MISFIT = 4.0  # times the median squared residual, at which a patch counts half
 SLIP_VOXELS = 0.22  # the residual that so small a shift leaves at an edge is no misfit
-PASSES = 3
 
 
 class Appearance:
@@ -32,9 +34,8 @@ class Appearance:
         around = self._neighbours(np.ones_like(trust))
         self._trust = trust * np.min(around, (0, 1))
         brain = tissues.sum(0)
-        self._deep = self._blurred(brain, DEEP_MM) > 0.6
-        self._inward = np.maximum(self._deep, brain > 0.5)
-        self._kernels = [_knots(size, self._side) for size in space.region.shape]
+        fluid = (1 - brain) * (self._blurred(brain, DEEP_MM) > 0.5)
+        self._pure = np.array([self._blurred(x, self._side) ** PURITY for x in (fluid, *tissues)])
         self._gains: np.ndarray | None = None
 
     def evened(self, images: np.ndarray) -> np.ndarray:
@@ -43,7 +44,7 @@ class Appearance:
             grey, white = np.average(images.sum(0) * np.ones((2, 1), "f4"), 1, self._tissues**4)
             expected = grey / white * self._tissues[0] + self._tissues[1]
             weights = self._trust * self._tissues.sum(0) ** 4
-            self._gains = self._local_factors(images, expected, weights)
+            self._gains = smooth_gains(self._space, images, expected, weights, BIAS_MM, 1)
         return images / self._gains
 
     def compared(self, images: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,33 +57,32 @@ class Appearance:
         steepness = self._blurred((slopes**2).sum(0), self._side)
         weights = self._trust / (1 + ((template - BRIGHTEST).clip(0) / 0.1) ** 2)
 
-        flat = self._inward / (1 + (steepness / (FLAT * _median(steepness, weights))) ** 2)
+        flat = self._pure.sum(0) / (1 + (steepness / (FLAT * _median(steepness, weights))) ** 2)
         residuals -= self._contrast(residuals, template, weights * flat)
         curvatures = self._curvatures(template)
-        self._take_out_blur_and_bias(residuals, template, curvatures, weights)
+        residuals = self._without_blur_and_bias(residuals, template, curvatures, weights)
         misfit = self._blurred((residuals**2).mean(0), self._side)
         usual = MISFIT * _median(misfit, weights) + (SLIP_VOXELS * self._side) ** 2 * steepness
         weights /= 1 + misfit / (usual + 1e-9)
-        self._take_out_blur_and_bias(residuals, template, curvatures, weights)
+        # What a gain can mimic is no evidence of movement, and counting it would shorten each step.
+        slopes -= template * smooth_gains(self._space, slopes, template, weights, REMNANT_MM, PASSES)
+        residuals = self._without_blur_and_bias(residuals, template, curvatures, weights)
         return residuals, slopes, weights
 
     def _contrast(
         self, residuals: np.ndarray, template: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """Partial volume is linear, so the curve is straight between the tissues' levels."""
-        fluid = self._deep * (1 - self._tissues.sum(0)).clip(0)
-        csf, grey, white = (
-            np.average(template, weights=weights * share**4 + 1e-12)
-            for share in (fluid, *self._tissues)
-        )
-        knots = np.sort([0, csf, grey, white])
-        tents = (np.interp(template, knots, peak) for peak in np.eye(4)[1:3])
-        terms = np.array([template, *tents], np.float32)
-        found, gain = np.zeros_like(residuals), np.zeros_like(residuals)
-        for _ in range(PASSES):
-            found = _fitted(residuals - gain * template, terms, weights)
-            gain += self._local_factors(residuals - found - gain * template, template, weights)
-        return found
+        levels = [np.average(template, weights=weights * pure + 1e-12) for pure in self._pure]
+        knots = np.sort([0, *levels])
+        tents = np.array([np.interp(template, knots, peak) for peak in np.eye(4)[1:3]], np.float32)
+        # The labels stand in for the tents, as instruments: a tent holds the template's noise, which
+        # the noisier scan's residual shares. Less what a gain can mimic, they fit both together.
+        shares = self._pure / (self._pure.sum(0) + 1e-12)
+        typical, marks = np.array(levels, np.float32) @ shares, shares[:2]
+        marks -= typical * smooth_gains(self._space, marks, typical, weights, REMNANT_MM, PASSES)
+        marks *= weights
+        return np.linalg.lstsq(marks @ tents.T, marks @ residuals.T)[0].T @ tents
 
     def _curvatures(self, template: np.ndarray) -> np.ndarray:
         """(3, N), of a smoothed template, or the noisier scan would seem the sharper."""
@@ -90,27 +90,12 @@ class Appearance:
         smooth = total / share
         return np.array([before + after - 2 * smooth for before, after in self._neighbours(smooth)])
 
-    def _take_out_blur_and_bias(
+    def _without_blur_and_bias(
         self, residuals: np.ndarray, template: np.ndarray, bends: np.ndarray, weights: np.ndarray
-    ) -> None:
-        residuals -= _fitted(residuals, np.vstack([template, bends]), weights)
-        factors = self._local_factors(residuals, template, weights)
-        residuals -= factors * template
-        self._gains *= np.exp(factors)
-
-    def _local_factors(
-        self, images: np.ndarray, reference: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        """The smooth multiple of `reference` that each image is, by local least squares."""
-
-        def local_sum(values: np.ndarray) -> np.ndarray:
-            at_knots = along_axes(self._space.on_grid(values).data, self._kernels)
-            at_knots += 1e-4 * at_knots.mean()  # far from any weight, the factor of the whole
-            return self._space.within(along_axes(at_knots, [each.T for each in self._kernels]))
-
-        weighted = weights * reference
-        total = local_sum(weighted * reference)
-        return np.array([local_sum(weighted * image) / total for image in images])
+        factors = smooth_gains(self._space, residuals, template, weights, REMNANT_MM, PASSES)
+        residuals = (residuals - factors * template) / (1 + factors).clip(0.5)
+        return residuals - _regressed(residuals, bends, weights) @ bends
 
     def _blurred(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
         return self._space.within(blurred(self._space.on_grid(values), sigma_mm))
@@ -121,17 +106,10 @@ class Appearance:
         return [[flat.take(voxels + by, mode="clip") for by in (-n, n)] for n in self._strides]
 
 
-def _knots(size: int, side: float) -> np.ndarray:
-    """(size, knots) Gaussians which, applied there and back, smooth by BIAS_MM."""
-    knots = np.arange(-KNOT_MM, size * side + 2 * KNOT_MM, KNOT_MM)
-    kernel = np.exp(-((((np.arange(size)[:, None] + 0.5) * side - knots) / BIAS_MM) ** 2))
-    return np.where(kernel > 1e-4, kernel, 0).astype(np.float32)
-
-
-def _fitted(images: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted least-squares fit of (K, N) terms to each image."""
+def _regressed(images: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(S, K): the weighted least-squares amounts of (K, N) terms in each image."""
     weighted = terms * weights
-    return np.linalg.lstsq(weighted @ terms.T, weighted @ images.T)[0].T @ terms
+    return np.linalg.lstsq(weighted @ terms.T, weighted @ images.T)[0].T
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> np.float32:

@@ -22,13 +22,13 @@ from tissueflow._algorithms.longitudinal.warps import PersonWarps
 from tissueflow._algorithms.longitudinal.waves import Waves
 from tissueflow._algorithms.template_space.warp import moved
 
-STEPS_BY_COARSENING = {4: 4, 2: 3, 1: 2}
+STEPS_BY_COARSENING = {4: 3, 2: 3, 1: 2}
 COARSEST_MM = 6.5
 MARGIN = 10  # voxels around the brain, in which a field bends back to the box's faces
 IMAGE_SIGMA = 0.6  # voxels of a level
 # Waves shorter than about 2 pi times these many voxels are damped. Tissue that is lost or gained
 # changes volume and hardly twists, so twisting is the stiffer.
-SWELLING, TWISTING = 1.0, 2.0
+SWELLING, TWISTING = 0.8, 2.0
 SOLVER_STEPS = 12
 USUAL_EVIDENCE = 0.15  # for the preconditioner: a wave's share of the squared slopes
 
