@@ -17,6 +17,8 @@ BIAS_MM, REMNANT_MM = 15.0, 6.0
 PASSES = 8
 DEEP_MM = 6.0  # the brain, so smoothed, fills most of the space around its ventricles
 PURITY = 12  # the power of a tissue's local share that weighs a voxel as free of the others
+# If the scans show no pure voxel of a tissue, its level is the usual one and has not changed.
+PRIOR_VOXELS, USUAL_LEVELS = 0.02, np.array([0.3, 0.7, 1], np.float32)  # CSF, GM and WM
 FLAT = 0.3  # of the median squared slope
 BRIGHTEST = 1.1  # of WM; fat and flowing blood follow no tissue's contrast
 MISFIT = 4.0  # times the median squared residual, at which a patch counts half
@@ -65,7 +67,9 @@ class Appearance:
         usual = MISFIT * _median(misfit, weights) + (SLIP_VOXELS * self._side) ** 2 * steepness
         weights /= 1 + misfit / (usual + 1e-9)
         # What a gain can mimic is no evidence of movement, and counting it would shorten each step.
-        slopes -= template * smooth_gains(self._space, slopes, template, weights, REMNANT_MM, PASSES)
+        slopes -= template * smooth_gains(
+            self._space, slopes, template, weights, REMNANT_MM, PASSES
+        )
         residuals = self._without_blur_and_bias(residuals, template, curvatures, weights)
         return residuals, slopes, weights
 
@@ -73,16 +77,18 @@ class Appearance:
         self, residuals: np.ndarray, template: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """Partial volume is linear, so the curve is straight between the tissues' levels."""
-        levels = [np.average(template, weights=weights * pure + 1e-12) for pure in self._pure]
+        counts = self._pure * weights
+        levels = (counts @ template + PRIOR_VOXELS * USUAL_LEVELS) / (counts.sum(1) + PRIOR_VOXELS)
         knots = np.sort([0, *levels])
         tents = np.array([np.interp(template, knots, peak) for peak in np.eye(4)[1:3]], np.float32)
-        # The labels stand in for the tents, as instruments: a tent holds the template's noise, which
-        # the noisier scan's residual shares. Less what a gain can mimic, they fit both together.
+        # A tent holds the template's noise, which the noisier scan's residual shares. So the labels
+        # are its instruments, less what a gain can mimic: that fits contrast and gain together.
         shares = self._pure / (self._pure.sum(0) + 1e-12)
-        typical, marks = np.array(levels, np.float32) @ shares, shares[:2]
+        typical, marks = levels @ shares, shares[:2]
         marks -= typical * smooth_gains(self._space, marks, typical, weights, REMNANT_MM, PASSES)
         marks *= weights
-        return np.linalg.lstsq(marks @ tents.T, marks @ residuals.T)[0].T @ tents
+        evidence = marks @ tents.T + PRIOR_VOXELS * np.eye(2, dtype=np.float32)
+        return np.linalg.lstsq(evidence, marks @ residuals.T)[0].T @ tents
 
     def _curvatures(self, template: np.ndarray) -> np.ndarray:
         """(3, N), of a smoothed template, or the noisier scan would seem the sharper."""
