@@ -20,8 +20,8 @@ ALONG_MM = np.arange(-1.5, 14, STEP_MM, dtype=np.float32)  # from where a ray le
 ENDS_MM = np.arange(1.5, 14, STEP_MM / 2, dtype=np.float32)
 
 # The thicknesses of CSF, dura and bone in mm, and their prior.
-THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2), (1, 2, 3, 5, 8))))
-LOG_PRIOR = 2.5 * (THICKNESSES[:, 1] > 0) - 0.8 * THICKNESSES[:, 2]  # some dura, and thin bone
+THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2), (0.5, 1, 2, 4, 8))))
+LOG_PRIOR = 2 * (THICKNESSES[:, 1] > 0) - 0.3 * THICKNESSES[:, 2]  # some dura, and thin bone
 
 # Signals, with GM at 1. Those of CSF and bone are measured in the scan.
 DURA, BEYOND = 0.85, 0.8
