@@ -40,21 +40,20 @@ def ray(csf_mm, blur_mm, levels):
     """Cortex, CSF, 2 mm of dura and bone, sampled from the edge of the cortex; and that edge."""
     mm = np.arange(-10, 25, 0.01)
     sharp = np.select(
-        [mm < 0, mm < csf_mm, mm < csf_mm + 2, mm < csf_mm + 6], [1, levels.csf, 0.55, 0.05], 1.5
+        [mm < 0, mm < csf_mm, mm < csf_mm + 2, mm < csf_mm + 6], [1, levels.csf, 0.8, 0.05], 1.5
     )
     signal = ndimage.gaussian_filter1d(sharp, blur_mm / 0.01)
     edge = mm[np.argmax(signal < levels.cortex_edge)]
     return np.interp(edge + ALONG_MM, mm, signal)[None].astype(np.float32), edge
 
 
-@pytest.mark.parametrize("blur_mm", [0.7, 1.5])
-@pytest.mark.parametrize("csf_mm", [1, 3, 6])
-def test_a_ray_ends_in_the_dura_whatever_the_blur(csf_mm, blur_mm):
+@pytest.mark.parametrize(("csf_mm", "blur_mm"), [(2, 0.7), (7, 0.7), (4, 1.5), (7, 1.5)])
+def test_a_ray_ends_at_the_dura_whatever_the_blur(csf_mm, blur_mm):
     levels = Levels(csf=0.35, wm=1.5)
     profile, edge = ray(csf_mm, blur_mm, levels)
     (found,) = end_probabilities(profile, profile > 0, blur_mm, levels, bone=0.05)
     assert found.sum() == pytest.approx(1, abs=1e-3)
-    assert edge + found @ ENDS_MM == pytest.approx(csf_mm + 1, abs=0.3 + blur_mm / 4)
+    assert edge + found @ ENDS_MM == pytest.approx(csf_mm, abs=0.4 * blur_mm)
 
 
 def test_a_ray_that_leaves_the_field_of_view_in_csf_says_only_that_the_skull_is_further():

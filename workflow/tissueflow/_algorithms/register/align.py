@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -51,7 +52,23 @@ class Alignment:
 def align_contrast(
     moving: Volume, t1: Volume, mask: np.ndarray, settings: AlignSettings
 ) -> Alignment:
-    """A contrast that cannot be aligned stays where its header puts it, and is marked so."""
+    """Fit a contrast rigidly to the T1w, and resample it onto the box around the brain.
+
+    Parameters
+    ----------
+    moving : Volume
+        A conformed T2w, PDw or FLAIR, on any grid.
+    t1 : Volume
+        The conformed T1w.
+    mask : (X, Y, Z) bool array
+        Its brain.
+    settings : AlignSettings
+
+    Returns
+    -------
+    Alignment
+        A contrast that cannot be aligned stays where its header puts it, and is marked so.
+    """
     require_head_size(moving)
     box = brain_box(t1.with_data(mask))
     grid = t1.with_data(mask).cropped(box)
@@ -102,9 +119,14 @@ class _Pair:
         self._other = coarsened(other, ROUGH_MM)
         nearness = blurred(brain, 3)
 
-        def matcher(blur_mm: float, where: np.ndarray, count: int) -> Matcher:
+        @cache
+        def smoothed(blur_mm: float) -> tuple[Volume, Volume]:
             ours, theirs = (v.with_data(blurred(v, blur_mm)) for v in (fixed, other))
             theirs.data[~known] = np.nan
+            return ours, theirs
+
+        def matcher(blur_mm: float, where: np.ndarray, count: int) -> Matcher:
+            ours, theirs = smoothed(blur_mm)
             return Matcher(draw_samples(ours, where, count), theirs)
 
         self._rough = matcher(ROUGH_MM / 2, nearness > 0.005, ROUGH_SAMPLES)

@@ -27,7 +27,23 @@ class Atlas:
 def prepare_atlas(
     template: Volume, gm: Volume, wm: Volume, csf: Volume | None, mask: Volume | None
 ) -> Atlas:
-    """Bring the maps onto the template's grid; CSF, if absent, is what GM and WM leave."""
+    """Strip a template, and bring its tissue maps onto its grid as priors.
+
+    Parameters
+    ----------
+    template : Volume
+        A T1w, with or without its skull.
+    gm, wm : Volume
+        Probability maps in the template's space, on any grid and any usual scale.
+    csf : Volume or None
+        The same. By default, what GM and WM leave inside the brain.
+    mask : Volume or None
+        The template's brain. By default it is found from the template and the maps.
+
+    Returns
+    -------
+    Atlas
+    """
     image = _cleaned(template.data)
     priors = np.zeros((len(Tissue), *template.shape), np.float32)
     for tissue, given in zip(BRAIN_TISSUES, (gm, wm, csf), strict=True):

@@ -19,9 +19,9 @@ ALONG_MM = np.arange(-1.5, 14, STEP_MM, dtype=np.float32)  # from where a ray le
 # Where the cavity may end, from there. The meninges leave room even where blur hides them.
 ENDS_MM = np.arange(1.5, 14, STEP_MM / 2, dtype=np.float32)
 
-# The thicknesses of CSF, dura and bone in mm, and their prior.
-THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2), (0.5, 1, 2, 4, 8))))
-LOG_PRIOR = 2 * (THICKNESSES[:, 1] > 0) - 0.3 * THICKNESSES[:, 2]  # some dura, and thin bone
+# The thicknesses of CSF, dura and bone in mm, and their prior. Further bone counts as beyond.
+THICKNESSES = np.array(list(product(np.arange(0, 11.1, STEP_MM), (0, 1, 2), (0.5, 1, 2, 4))))
+LOG_PRIOR = 2 * (THICKNESSES[:, 1] > 0) - 0.2 * THICKNESSES[:, 2]  # some dura, and thin bone
 
 # Signals, with GM at 1. Those of CSF and bone are measured in the scan.
 DURA, BEYOND = 0.85, 0.8
