@@ -230,7 +230,7 @@ mmtpm:
   # least 0, at most 1.
   stop_overlap: 0.99
 
-# Registration of the stripped T1w to the template, by mutual information.
+# Registration of the stripped T1w to the template, by robust least squares.
 normalize:
   # 9 fits shift, rotation and scale; 12 adds shear. One of 9, 12.
   parameters: 12

@@ -1,5 +1,5 @@
 normalize:
-  description: Registration of the stripped T1w to the template, by mutual information.
+  description: Registration of the stripped T1w to the template, by robust least squares.
   type: object
   properties:
     parameters:

@@ -138,7 +138,7 @@ def _preparation(done: Provenance) -> Iterator[str]:
     )
     yield (
         f"Each brain was registered to {atlas} by a {config['normalize']['parameters']}-parameter "
-        "affine transform that maximized mutual information, and the template's tissue "
+        "affine transform fitted by robust least squares, and the template's tissue "
         f"probability maps were {moved} to the scan."
     )
     contrasts = [
