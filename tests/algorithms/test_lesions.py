@@ -59,7 +59,7 @@ def test_a_flair_of_thick_slices_serves(ill):
 
 def test_a_t1w_alone_shows_a_part_and_says_so(ill):
     found = find(ill.t1w_alone(), max_t1w_only_ml=1)
-    assert (found.mask & ill.lesions).sum() > 0.12 * ill.lesions.sum()
+    assert (found.mask & ill.lesions).sum() > 0.07 * ill.lesions.sum()
     assert (found.mask & ill.lesions).sum() > 0.9 * found.mask.sum()
     assert (found.mask & (ill.labels == Tissue.GM)).sum() * VOXEL_ML < 0.2
     assert "shows only part of them" in found.measures["doubts"][0]

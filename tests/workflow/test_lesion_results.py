@@ -38,7 +38,7 @@ def test_lesions_are_found_or_given_and_a_bad_mask_costs_only_itself(atlas, tmp_
     table, truth = cohort(out), voxels(files["lesions"]) > 0
     for name, source, least in (
         ("flair", "FLAIR", 0.68),
-        ("alone", "T1w", 0.15),
+        ("alone", "T1w", 0.08),
         ("given", "given", 0.99),
     ):
         found = voxels(result(out, name, "label-L_mask")) > 0

@@ -11,15 +11,15 @@ from tissueflow._algorithms.lesions.outliers import NEAR_MM, Evidence, PatchRule
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.tissue import Tissue
 
-FLAIR_MARGIN, NOISE_SDS = 0.3, 4.0  # of WM's signal, or that many of its SDs if they are more
-FLAIR_RULE = PatchRule(white_around=0.5, sure_mm3=400, reach_mm=3)
+FLAIR_MARGIN, NOISE_SDS = 0.25, 4.0  # of WM's signal, or that many of its SDs if they are more
+FLAIR_RULE = PatchRule(white_around=0.5, sure_mm3=400, reach_mm=4)
 # On a T1w the floor of a sulcus looks just like a lesion, but is not enclosed by WM.
 T1W_MARGIN = 0.7  # of the step from WM to GM
 T1W_RULE = PatchRule(white_around=0.7, sure_mm3=50, reach_mm=6)
 
 LEAST_CONTRAST = 0.04  # of WM's signal
 WHOLE_BRAIN = 0.95  # of the WM, that a FLAIR must cover to serve alone
-UNEVEN = 0.11  # the SD of WM on a FLAIR, at which the margin is half as wide again
+UNEVEN = 0.11  # the SD of WM on a FLAIR, past which the margin hides many lesions
 NOTABLE_ML = 1.5
 
 

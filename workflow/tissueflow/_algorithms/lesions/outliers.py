@@ -22,7 +22,7 @@ from tissueflow._algorithms.lesions.patches import Patches, grown
 from tissueflow._algorithms.tissue import Tissue
 
 GM_GAIN = 2.0  # where the blurred atlas has half GM, a voxel may be pure cortex
-EDGE = 0.5
+EDGE = 0.55
 NEAR_MM = 2.0
 FAR_MM, FAR_FROM_GM = 3.5, 0.125  # under this share of GM within that reach, there is no sulcus
 DEPTH_MM, ENCLOSED = 4.0, 0.9  # leaves out dura and fat at the mask's surface
