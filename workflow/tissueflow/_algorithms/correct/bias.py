@@ -16,7 +16,7 @@ from tissueflow._errors import ScanError
 
 LATTICE_MM = 3.0
 FEWEST_VOXELS = 100
-FLAT_PERCENTILE = 70  # high, since thin cortex has few flat voxels
+FLAT_PERCENTILE = 90  # high, since thin cortex has few flat voxels
 CUTOFF = 0.7  # the length of the wave that the field follows by half, over `scale_mm`
 # The field's cut-off in each round, over the last. A stiff field cannot follow a wide ventricle,
 # and by the time that it could, the ventricle is an outlier.

@@ -1,7 +1,7 @@
 """A training set for one scan: drawn where the atlas is sure, then pruned (Cocosco, 4.2.3)."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ RETRY_TAUS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 # Where the atlas fits so badly that most of a class is wrong, pruning keeps the wrong cluster, and
 # little of it. Over this range of survival tau rises, by degrees, as a jump would split like scans.
 FIRM_TAU, POOR_SURVIVAL = 0.9, (0.15, 0.35)
+WM_CUT = 2 / 3  # of the way from GM to WM, whose samples spread less
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,11 @@ def draw_training_set(
         if shares[worst] > 0 and shares[worst] >= settings.min_survival:
             training.measures.update(tau=tau, taus_tried=tried)
             firmer = round(float(np.interp(shares[worst], POOR_SURVIVAL, (FIRM_TAU, tau))), 2)
-            if settings.flattest == 1 or len(tried) > 1 or firmer < tau + 0.01:
+            if settings.flattest == 1:
+                return training
+            if settings.pruning != "none":
+                training = _with_common_cuts(training)
+            if len(tried) > 1 or firmer < tau + 0.01:
                 return training
             waiting, usable = [firmer], training
         problem = f"pruning kept only {shares[worst]:.0%} of the {worst} samples at tau {tau:g}"
@@ -149,6 +154,21 @@ def _pruned(
         "kept_per_class": {t.name: int(kept[labels == t].sum()) for t in Tissue},
     }
     return TrainingSet(voxels, features, labels, kept, measures)
+
+
+def _with_common_cuts(training: TrainingSet) -> TrainingSet:
+    """GM and WM cut alike in all chunks, since where one chunk's tree breaks is partly luck.
+
+    The kept samples define the classes: the cuts lie between their medians.
+    """
+    t1, labels = training.features[:, 0], training.labels
+    own = [t1[training.kept & (labels == each)] for each in (Tissue.CSF, Tissue.GM, Tissue.WM)]
+    csf, gm, wm = map(np.median, own)
+    is_white = t1 > gm + WM_CUT * (wm - gm)
+    is_grey = (t1 > (csf + gm) / 2) & ~is_white
+    kept = np.select([labels == Tissue.GM, labels == Tissue.WM], [is_grey, is_white], training.kept)
+    counts = {each.name: int(kept[labels == each].sum()) for each in Tissue}
+    return replace(training, kept=kept, measures=training.measures | {"kept_per_class": counts})
 
 
 def without_conflicts(voxels: np.ndarray, labels: np.ndarray, kept: np.ndarray) -> np.ndarray:
