@@ -16,7 +16,8 @@ from tissueflow._errors import ScanError
 
 LATTICE_MM = 3.0
 FEWEST_VOXELS = 100
-FLAT_PERCENTILE = 90  # high, since thin cortex has few flat voxels
+# Thin cortex has few flat voxels, and on a T1w the classes tell a mixture from a tissue anyway.
+T1_FLAT_PERCENTILE, FLAT_PERCENTILE = 90, 30
 CUTOFF = 0.7  # the length of the wave that the field follows by half, over `scale_mm`
 # The field's cut-off in each round, over the last. A stiff field cannot follow a wide ventricle,
 # and by the time that it could, the ventricle is an outlier.
@@ -66,21 +67,23 @@ def fit_bias(brain: Brain, scale_mm: float) -> np.ndarray:
         white = usable * (weights * priors[1] ** 3 + 1e-9)
         start = field.fit(logs, white, ANNEALING[0])
         even = brain.images[index] / np.exp(field.on_grid(start))  # a steep field is no edge
-        pure = usable * (weights * _flatness(even, lattice) + 1e-9)
+        flat = _flatness(even, lattice, FLAT_PERCENTILE if index else T1_FLAT_PERCENTILE)
+        pure = usable * (weights * flat + 1e-9)
         coefficients, classes = _fit(field, start, logs, pure, priors, index == 0)
         level = np.float32(field.on_lattice(coefficients).mean())
         fields[index] = np.exp(field.on_grid(coefficients) - level)
         if not index:
-            priors, weights = classes, pure  # the T1w tells the tissues apart best
+            priors = classes  # the T1w tells the tissues apart best
+            weights = weights * _flatness(even, lattice, FLAT_PERCENTILE)
     return fields
 
 
-def _flatness(image: np.ndarray, lattice: Lattice) -> np.ndarray:
+def _flatness(image: np.ndarray, lattice: Lattice, percentile: float) -> np.ndarray:
     """(N,) weights that fall fast on edges, so that partial volume does not pass for bias."""
     voxels = np.ravel_multi_index(lattice.voxels, image.shape)
     # Unbounded, the step from one voxel of almost no signal would make all others look flat.
     steps = np.fmin(roughness(image, voxels, lattice.spacing) / image.take(voxels).clip(1e-20), 1)
-    usual = max(np.percentile(steps, FLAT_PERCENTILE), 1e-2 * steps.mean(), 1e-6)
+    usual = max(np.percentile(steps, percentile), 1e-2 * steps.mean(), 1e-6)
     return 1 / (1 + (steps / usual) ** 2) ** 2
 
 
