@@ -33,18 +33,18 @@ def start(*arguments, module="tissueflow", checkout=CHECKOUT, environment=(), **
     )
 
 
-def finish(process, status=0):
+def finish(process, status=0, timeout=900):
     """What the process printed, once it has ended with that status."""
     try:
-        printed, _ = process.communicate(timeout=900)
+        printed, _ = process.communicate(timeout=timeout)
     finally:
         process.kill()
     assert process.returncode == status, printed
     return printed
 
 
-def tissueflow(*arguments, status=0, **options):
-    return finish(start(*arguments, **options), status)
+def tissueflow(*arguments, status=0, timeout=900, **options):
+    return finish(start(*arguments, **options), status, timeout)
 
 
 def snakemake(study, out, *arguments, status=0, **options):

@@ -22,10 +22,11 @@ def script(yardstick, monkeypatch):
     sys.modules.pop("score", None)  # benchmarks/ has a module of that name too
 
 
-def built_and_run(name, folder):
+def built_and_run(name, folder, config=""):
     subprocess.run([sys.executable, "-B", SCRIPTS / f"{name}.py", "build", folder], check=True)
     sheet, out = folder / f"{name}.tsv", folder / "out"
-    tissueflow("run", sheet, out)
+    (folder / "config.yaml").write_text(config)
+    tissueflow("run", sheet, out, "--config", folder / "config.yaml", timeout=2400)
     return sheet, out
 
 
@@ -40,6 +41,30 @@ def site_mean(scores, site, measure):
 
 def flagged(out):
     return {name: row["reason"] for name, row in cohort(out).items() if row["status"] != "ok"}
+
+
+def test_peoples_structures_thickness_and_change(script, tmp_path):
+    config = "{anatomy: {enabled: true}, longitudinal: {enabled: true}}"
+    people = script("people")
+    means = people.means(people.score(*built_and_run("people", tmp_path, config)))
+    least = {
+        "kappa": 0.82,
+        "dice_structures": 0.77,
+        "dice_hippocampus": 0.78,
+        "thickness_r": 0.88,
+        "motion_flagged": 1,
+    }
+    most = {
+        "thickness_offset_mm": 0.2,
+        "rescan_nuclei_pct": 2,
+        "rescan_thickness_pct": 1.8,
+        "null_change_pct": 0.25,
+        "planted_brain_error_pct": 0.25,
+        "planted_hippocampus_error_pct": 1.5,
+        "sound_flagged": 0,
+    }
+    assert {name: means[name] for name, bar in least.items() if means[name] < bar} == {}
+    assert {name: means[name] for name, bar in most.items() if means[name] > bar} == {}
 
 
 def test_classification_with_the_true_mask(script, yardstick, tmp_path):
@@ -112,7 +137,8 @@ def test_one_anatomy_on_eight_scanners(script, tmp_path):
     assert not flagged(out)
 
 
-def test_reported_faults_come_out_right_or_named(script, tmp_path):
-    _, out = built_and_run("faults", tmp_path)
-    verdicts = script("faults").verdicts(out)
+@pytest.mark.parametrize("name", ["faults", "reports"])
+def test_reported_faults_come_out_right_or_named(name, script, tmp_path):
+    _, out = built_and_run(name, tmp_path)
+    verdicts = script(name).verdicts(out)
     assert {case: found for case, found in verdicts.items() if found[0] == "WRONG"} == {}
