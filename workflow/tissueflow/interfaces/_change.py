@@ -87,7 +87,13 @@ class MeasureChange(Stage):
         if usable[:1] != scans[:1]:
             return {}
         views = (
-            seen(warps, scans.index(s), *(read_stored(of[s]).volume for of in (masks, flairs)), wm)
+            seen(
+                warps,
+                scans.index(s),
+                read_stored(masks[s]).volume,
+                read_stored(flairs[s]).volume,
+                wm,
+            )
             for s in usable
         )
         before, found, self._results["further_files"] = next(views), {}, []

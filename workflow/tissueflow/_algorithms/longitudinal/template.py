@@ -108,7 +108,7 @@ def _read(spline: Volume, points: np.ndarray) -> np.ndarray:
 
 def _mean_tissues(sessions: Sequence[Session], warps: PersonWarps) -> np.ndarray:
     each = (values_at(one.tissues, warps.in_scan(scan)) for scan, one in enumerate(sessions))
-    return sum(each, np.float32(0)) / np.float32(255 * len(sessions))
+    return sum(each, np.zeros((2, 1), np.float32)) / np.float32(255 * len(sessions))
 
 
 class _Step:
