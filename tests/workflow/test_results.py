@@ -129,8 +129,12 @@ def test_own_atlas_and_regions(study, atlas, files, tmp_path):
     x = affine[0, 3] + 2 * np.indices(atlas.template.data[::2, ::2, ::2].shape)[0]
     maps = {"template": atlas.template.data, "gm": atlas.priors.data[1], "wm": atlas.priors.data[2]}
     maps = {name: data[::2, ::2, ::2] for name, data in maps.items()}
-    for name, data in (maps | {"sides": np.where(x < -20, 1, 7).astype("u1")}).items():
+    for name, data in maps.items():
         nib.Nifti1Image(data, affine).to_filename(tmp_path / f"{name}.nii")
+    # The template's grid ends in the brain stem, so the regions reach 20 mm past it.
+    sides = np.pad(np.where(x < -20, 1, 7).astype("u1"), 10, "edge")
+    wider = affine @ nib.affines.from_matvec(np.eye(3), [-10] * 3)
+    nib.Nifti1Image(sides, wider).to_filename(tmp_path / "sides.nii")
     (tmp_path / "names.tsv").write_text("index\tname\n1\tleft\n")
     config = """
     atlas: {template: template.nii, gm: gm.nii, wm: wm.nii}
