@@ -107,7 +107,7 @@ def normalize(
     maps[0, near] = pulled(_structures(atlas), points[:, near])
     if settings.warp:  # no smooth warp widens the atlas's ventricles as far as hydrocephalus does
         depth = enlarged(fit.field.with_data(pulled(template.depth, fit.points(fit.field))), even)
-        fluid = enlarged_ventricles(even, depth)
+        fluid = enlarged_ventricles(even, depth) & seen  # a slab of zeros is dark too
         maps *= ~fluid
         maps[Tissue.CSF] += fluid
     priors = enlarged(even.with_data(maps), grid)
