@@ -26,11 +26,11 @@ _MASK_SOURCES = {
 }
 _REFINEMENTS = {
     "sharpen": "deblurring",
-    "local_levels": "regional tissue intensities",
+    "local_levels": "a regional grey-matter intensity",
     "atlas": "votes weighted by the atlas",
-    "neighbours": "votes weighted by neighbouring voxels and depth",
+    "neighbours": "votes weighted by neighbouring voxels",
     "ventricle_lining": "relabelling of partial volume along the ventricles and brain stem",
-    "dura": "relabelling of dura as CSF",
+    "dura": "votes weighted toward CSF far from white matter",
 }
 
 
