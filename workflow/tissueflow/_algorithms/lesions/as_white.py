@@ -73,6 +73,6 @@ def with_lesions_as_wm(
 
 
 def _make_white(maps: np.ndarray, where: np.ndarray) -> None:
-    voxels = np.nonzero(where)
-    maps[:, *voxels] = 0
-    maps[Tissue.WM][voxels] = 1
+    x, y, z = np.nonzero(where)
+    maps[:, x, y, z] = 0
+    maps[Tissue.WM, x, y, z] = 1

@@ -111,7 +111,7 @@ def _placed(
 
 
 def _mean(image: np.ndarray, region: np.ndarray) -> float:
-    return float(image[region].sum()) / max(np.count_nonzero(region), 1)
+    return float(image[region].sum()) / max(int(np.count_nonzero(region)), 1)
 
 
 def _without_cavities(mask: np.ndarray, brain: Brain) -> tuple[np.ndarray, Measures]:

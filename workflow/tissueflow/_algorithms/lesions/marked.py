@@ -47,6 +47,6 @@ def _is_soft(values: np.ndarray) -> bool:
             lines = np.moveaxis(values, axis, 0)[::step]
             is_edge = (lines[:-2] <= 0) & (lines[1:-1] > 0) & (lines[2:] > 0)
             edge, inner = lines[1:-1][is_edge], lines[2:][is_edge]
-            falling += np.count_nonzero(edge < inner)
-            level += np.count_nonzero(edge == inner)
+            falling += int(np.count_nonzero(edge < inner))
+            level += int(np.count_nonzero(edge == inner))
     return falling > level
