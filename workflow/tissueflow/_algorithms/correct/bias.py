@@ -16,8 +16,9 @@ from tissueflow._errors import ScanError
 
 LATTICE_MM = 3.0
 FEWEST_VOXELS = 100
-# Thin cortex has few flat voxels, and on a T1w the classes tell a mixture from a tissue anyway.
-T1_FLAT_PERCENTILE, FLAT_PERCENTILE = 90, 30
+# Thin cortex has few flat voxels, so most count. But where CSF is bright, a little of it in a
+# voxel would pass for bias.
+FLAT_PERCENTILES = {"T1w": 90, "FLAIR": 90, "T2w": 30, "PDw": 30}
 CUTOFF = 0.7  # the length of the wave that the field follows by half, over `scale_mm`
 # The field's cut-off in each round, over the last. A stiff field cannot follow a wide ventricle,
 # and by the time that it could, the ventricle is an outlier.
@@ -58,7 +59,7 @@ def fit_bias(brain: Brain, scale_mm: float) -> np.ndarray:
         priors += np.outer((-1, 1), priors[0] * (-structures).clip(0))
         weights *= (1 - structures.clip(0)) ** 4  # bright grey matter is no sign of bias
 
-    fields = np.ones_like(brain.images)
+    fields, even_t1w = np.ones_like(brain.images), None
     for index, values in enumerate(lattice.take(brain.images)):
         usable = values > 0
         if usable.sum() < FEWEST_VOXELS:
@@ -67,14 +68,16 @@ def fit_bias(brain: Brain, scale_mm: float) -> np.ndarray:
         white = usable * (weights * priors[1] ** 3 + 1e-9)
         start = field.fit(logs, white, ANNEALING[0])
         even = brain.images[index] / np.exp(field.on_grid(start))  # a steep field is no edge
-        flat = _flatness(even, lattice, FLAT_PERCENTILE if index else T1_FLAT_PERCENTILE)
+        percentile = FLAT_PERCENTILES[brain.contrasts[index]]
+        flat = _flatness(even, lattice, percentile)
+        if even_t1w is not None:
+            flat = flat * _flatness(even_t1w, lattice, percentile)
         pure = usable * (weights * flat + 1e-9)
         coefficients, classes = _fit(field, start, logs, pure, priors, index == 0)
         level = np.float32(field.on_lattice(coefficients).mean())
         fields[index] = np.exp(field.on_grid(coefficients) - level)
         if not index:
-            priors = classes  # the T1w tells the tissues apart best
-            weights = weights * _flatness(even, lattice, FLAT_PERCENTILE)
+            priors, even_t1w = classes, even  # the T1w tells the tissues apart best
     return fields
 
 
