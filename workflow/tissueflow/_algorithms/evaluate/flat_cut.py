@@ -8,7 +8,7 @@ from tissueflow._algorithms.image.volume import Volume
 
 SLAB_MM = 4.0
 PLANES_TRIED, ENOUGH_POINTS = 200, 60_000
-MIN_WM_SHARE = 0.18  # the sides of a whole brain are nearly flat too, but cortex covers them
+MIN_WM_SHARE = 0.12  # the sides of a whole brain are nearly flat too, but cortex covers them
 
 
 def flat_cut_cm2(mask: Volume, white: np.ndarray) -> float:
