@@ -50,7 +50,11 @@ knn:
 """
     config = load(text, encoding)
     assert (config["methods"], config["seed"]) == (["mixture"], 10)
-    assert config["select"] == {"subjects": ["007", "010", "1e3", "1.10"], "sites": ["no"]}
+    assert config["select"] == {
+        "subjects": ["007", "010", "1e3", "1.10"],
+        "sites": ["no"],
+        "sessions": [],
+    }
     assert (config["sample"]["tau"], config["sample"]["pruning"]) == (0.001, "none")
     assert (config["cluster"]["account"], config["correct"]["bias_enabled"]) == ("0123", False)
     assert config["knn"] == default_config()["knn"]
