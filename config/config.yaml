@@ -317,7 +317,8 @@ refine:
   neighbours: true
   # Call grey voxels between CSF and WM one of those two, along the ventricles and the brain stem.
   ventricle_lining: true
-  # Weigh the votes toward CSF far from any WM, where grey is more likely dura than cortex.
+  # Favour CSF far from any WM, and label as CSF the tissue on the mask's rim that has CSF inside
+  # it.
   dura: true
 
 # Tissue volumes by region, carried to each scan through its affine.

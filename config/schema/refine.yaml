@@ -19,7 +19,7 @@ refine:
       type: boolean
       default: true
     dura:
-      description: Weigh the votes toward CSF far from any WM, where grey is more likely dura than cortex.
+      description: Favour CSF far from any WM, and label as CSF the tissue on the mask's rim that has CSF inside it.
       type: boolean
       default: true
     sharpen:

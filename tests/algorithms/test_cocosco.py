@@ -122,6 +122,14 @@ def test_a_doubtful_voxel_is_cortex_beside_white_matter_and_a_membrane_far_from_
     assert (labels[5] == Tissue.GM).all() and (labels[9:] == Tissue.CSF).all()
 
 
+def test_dura_inside_a_loose_mask_becomes_csf():
+    case = phantom()
+    rim = case.brain.mask & (radius_mm(case.brain) > 49.5)
+    brain = case.with_images(np.where(rim, 500, case.brain.images)).brain
+    assert (classify(brain, dura=False).labels[rim] == Tissue.GM).mean() > 0.9
+    assert (classify(brain).labels[rim] == Tissue.CSF).mean() > 0.9
+
+
 def test_ventricles_are_not_lined_with_grey_matter():
     brain = phantom().brain
     centre = radius_mm(brain) < 20

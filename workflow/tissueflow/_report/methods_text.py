@@ -30,7 +30,7 @@ _REFINEMENTS = {
     "atlas": "votes weighted by the atlas",
     "neighbours": "votes weighted by neighbouring voxels",
     "ventricle_lining": "relabelling of partial volume along the ventricles and brain stem",
-    "dura": "votes weighted toward CSF far from white matter",
+    "dura": "relabelling of dura as CSF",
 }
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from tissueflow._algorithms.brain import Brain, Classification
 from tissueflow._algorithms.fitting.cells import Cells
 from tissueflow._algorithms.image.coarse import blurred
+from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.refine.dura import RIM_MM, beyond_csf
 from tissueflow._algorithms.tissue import Tissue
 
 PRIOR_FLOOR = 0.2  # bounds what the atlas can say against the vote
@@ -44,7 +46,7 @@ def refine(brain: Brain, voted: Classification, settings: RefineSettings) -> Cla
     Returns
     -------
     Classification
-        On the same grid. Only voxels with a vote for GM change.
+        On the same grid.
     """
     if not settings.enabled:
         return voted
@@ -78,6 +80,11 @@ def refine(brain: Brain, voted: Classification, settings: RefineSettings) -> Cla
     labels.put(voxels, shares.argmax(0))
     for tissue in Tissue:
         probabilities[tissue].put(voxels, shares[tissue])
+    if settings.dura:
+        enclosure = Lattice(brain.mask, brain.spacing, RIM_MM).enclosure(RIM_MM)
+        labels.put(dura := beyond_csf(labels, enclosure, brain.spacing), Tissue.CSF)
+        for tissue in Tissue:
+            probabilities[tissue].put(dura, tissue == Tissue.CSF)
     return replace(voted, labels=labels, probabilities=probabilities)
 
 
