@@ -84,5 +84,4 @@ def atrophied(scan: Volume, loss: np.ndarray) -> tuple[Volume, np.ndarray]:
     is_blank = scan.data == 0  # stripping has left zeros where the fluid must come from
     filled = np.where(is_blank, np.percentile(scan.data[fluid & ~is_blank], 25), scan.data)
     later = ndimage.map_coordinates(filled, source, order=5, mode="nearest").clip(1e-3)
-    stretch = sum(np.gradient(source[axis], axis=axis) - 1 for axis in range(3))
-    return scan.with_data(np.where(is_blank, 0, later).astype("f4")), 1 / (1 + stretch)
+    return scan.with_data(np.where(is_blank, 0, later).astype("f4")), 1 / (1 + divergence)
