@@ -65,14 +65,12 @@ def fit_bias(brain: Brain, scale_mm: float) -> np.ndarray:
         if usable.sum() < FEWEST_VOXELS:
             continue
         logs = np.log(np.where(usable, values, 1))
-        white = usable * (weights * priors[1] ** 3 + 1e-9)
+        percentile = FLAT_PERCENTILES[brain.contrasts[index]]
+        known = weights if even_t1w is None else weights * _flatness(even_t1w, lattice, percentile)
+        white = usable * (known * priors[1] ** 3 + 1e-9)
         start = field.fit(logs, white, ANNEALING[0])
         even = brain.images[index] / np.exp(field.on_grid(start))  # a steep field is no edge
-        percentile = FLAT_PERCENTILES[brain.contrasts[index]]
-        flat = _flatness(even, lattice, percentile)
-        if even_t1w is not None:
-            flat = flat * _flatness(even_t1w, lattice, percentile)
-        pure = usable * (weights * flat + 1e-9)
+        pure = usable * (known * _flatness(even, lattice, percentile) + 1e-9)
         coefficients, classes = _fit(field, start, logs, pure, priors, index == 0)
         level = np.float32(field.on_lattice(coefficients).mean())
         fields[index] = np.exp(field.on_grid(coefficients) - level)
