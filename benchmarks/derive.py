@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from derived import anatomy, scanner
 from derived.anatomy import AS_TISSUE, GM, WM
@@ -78,8 +79,11 @@ def artefacts(rng: Random, head: Volume) -> Rows:
 def planted(rng: Random, t1w: Volume, structures: Volume) -> Rows:
     labels = np.rint(resample(structures, t1w.shape, t1w.affine, nearest=True).data)
     parts = {"brain": ~np.isin(labels, FLUID), "hippocampus": np.isin(labels, HIPPOCAMPI)}
-    later, kept = anatomy.atrophied(t1w, 0.02 * parts["brain"] + 0.06 * parts["hippocampus"])
-    true = {f"true_{part}_change_pct": 100 * (kept[at].mean() - 1) for part, at in parts.items()}
+    later, source = anatomy.atrophied(t1w, 0.02 * parts["brain"] + 0.06 * parts["hippocampus"])
+    true = {}
+    for part, at in parts.items():
+        left = ndimage.map_coordinates(at.astype("f4"), source, order=5, mode="nearest")
+        true[f"true_{part}_change_pct"] = 100 * (left.sum(dtype=float) / at.sum() - 1)
     yield {"subject": "planted", "session": "1", "T1w": t1w}
     yield {"subject": "planted", "session": "2", "T1w": later} | true
 

@@ -151,4 +151,6 @@ def test_derived_anatomy_changes_by_the_stated_amount(script, tmp_path):
     first, later = derived(script, tmp_path, "planted", np.float32(1 + (SHELLS > 1)), structures)
     before, after = ((row["T1w"].get_fdata() - 1).sum() for row in (first, later))
     stated = float(later["true_brain_change_pct"])
-    assert stated < -3 and 100 * (after / before - 1) == pytest.approx(stated, abs=0.3)
+    assert 100 * (after / before - 1) == pytest.approx(stated, abs=0.05)
+    # Its thin shells lose 8% and 2%, less what the smoothing spreads into the fluid.
+    assert -5.8 < stated < -4

@@ -68,7 +68,7 @@ def with_smaller_brain(labels: np.ndarray, scale: float) -> np.ndarray:
 def atrophied(scan: Volume, loss: np.ndarray) -> tuple[Volume, np.ndarray]:
     """Each voxel loses about the share `loss` of its volume to the fluid within 4 mm.
 
-    Returns the later scan, and each voxel's volume in it over its volume before.
+    Returns the later scan, and the (3, X, Y, Z) place in the earlier one that each voxel shows.
     """
     tissue = loss > 0
     near = ndimage.distance_transform_edt(~tissue, scan.spacing) < 4
@@ -84,4 +84,4 @@ def atrophied(scan: Volume, loss: np.ndarray) -> tuple[Volume, np.ndarray]:
     is_blank = scan.data == 0  # stripping has left zeros where the fluid must come from
     filled = np.where(is_blank, np.percentile(scan.data[fluid & ~is_blank], 25), scan.data)
     later = ndimage.map_coordinates(filled, source, order=5, mode="nearest").clip(1e-3)
-    return scan.with_data(np.where(is_blank, 0, later).astype("f4")), 1 / (1 + divergence)
+    return scan.with_data(np.where(is_blank, 0, later).astype("f4")), source
