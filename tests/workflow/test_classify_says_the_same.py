@@ -9,17 +9,18 @@ from running import cohort, tissueflow, write_sheet
 from tissueflow import classify
 
 
-def test_of_a_broken_flair_a_useless_t2w_and_a_wrong_lesion_mask(files, tmp_path):
+def test_of_a_broken_flair_a_coarse_t2w_and_a_wrong_lesion_mask(files, tmp_path):
     given = {role: files["b"][role] for role in ("T1w", "mask")}
     t1w = nib.load(given["T1w"])
     made = {
         "FLAIR": np.ones((*t1w.shape, 2), "f4"),
-        "T2w": np.random.default_rng(0).uniform(1, 9, t1w.shape).astype("f4"),
         "lesion_mask": np.asanyarray(nib.load(given["mask"]).dataobj),
     }
     for role, data in made.items():
         given[role] = tmp_path / f"{role}.nii"
         nib.Nifti1Image(data, t1w.affine).to_filename(given[role])
+    given["T2w"] = tmp_path / "T2w.nii"
+    nib.load(files["b"]["T2w"]).slicer[::3].to_filename(given["T2w"])  # too coarse to vote
     tissueflow("run", write_sheet(tmp_path / "s.tsv", [{"subject": "b", **given}]), tmp_path / "o")
     row = cohort(tmp_path / "o")["b"]
     for role, path in given.items():
