@@ -92,7 +92,8 @@ def _quality(brain: Brain, index: int) -> float:
     """
     if brain.contrasts[index] == "FLAIR":  # it blurs the CSF's edge, and ageing WM brightens on it
         return 0.0
-    fineness = float(np.clip(2 - (brain.acquired_spacing[index] / brain.spacing).max(), 0, 1))
+    coarseness = round((brain.acquired_spacing[index] / brain.spacing).max(), 4)  # so 2 is exact
+    fineness = float(np.clip(2 - coarseness, 0, 1))
     voxels = np.flatnonzero(brain.mask & np.isfinite(brain.images[index]))
     voxels = voxels[:: len(voxels) // QUALITY_VOXELS + 1]
     by_t1 = brain.images[index].take(voxels[brain.images[0].take(voxels).argsort(kind="stable")])
