@@ -23,7 +23,7 @@ rule tables:
     params:
         out=lambda wildcards, output: str(Path(output.table).parent),
     shell:
-        SUMMARY + " || test -s {output.report:q}"
+        f"{SUMMARY} || test -s {{output.report:q}}"
 
 
 rule scans:
