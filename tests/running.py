@@ -19,6 +19,12 @@ KNN_ONWARD = {"knn", "refine", "export-knn", "assess-knn", "publish"}
 ALL_JOBS = {"conform", "strip", "normalize", "lesions", "correct", "match", "sample"} | KNN_ONWARD
 
 
+def _heed_signals():
+    """A background shell and nohup hand on ignored signals, which a terminal does not."""
+    for number in signal.SIGINT, signal.SIGHUP:
+        signal.signal(number, signal.SIG_DFL)
+
+
 def start(*arguments, module="tissueflow", checkout=CHECKOUT, environment=(), **options):
     return subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments)],
@@ -27,8 +33,7 @@ def start(*arguments, module="tissueflow", checkout=CHECKOUT, environment=(), **
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        # A background shell hands on an ignored SIGINT, which a terminal does not.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=_heed_signals,
         **options,
     )
 

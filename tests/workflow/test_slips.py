@@ -3,7 +3,9 @@
 import os
 import shutil
 import signal
+import time
 
+import psutil
 import pytest
 
 from running import cohort, finish, jobs_run, result, start, tissueflow, write_sheet
@@ -101,6 +103,10 @@ def test_a_run_needs_no_home(study):
 def test_a_command_that_waits_for_its_input_stops_at_the_first_signal(tmp_path, number):
     os.mkfifo(config := tmp_path / "config.yaml")
     process = start("run", tmp_path / "study.tsv", tmp_path / "out", "--config", config)
-    with config.open("w"):  # returns once the command reads
+    with config.open("w"):  # returns once the command has opened it
+        # Python misses a signal in the instant before a system call, so let the read begin.
+        time.sleep(0.2)
+        while psutil.Process(process.pid).status() != psutil.STATUS_SLEEPING:
+            time.sleep(0.05)
         process.send_signal(number)
         assert "Stopped" in finish(process, 130)
