@@ -236,9 +236,7 @@ def classify_brain(
 def _cocosco(brain: Brain, config: Config, measures: dict[str, Measures]) -> Classification:
     """The default method's stages after the correction."""
     ranges = find_ranges(brain, MatchSettings(**config["match"]))
-    training = draw_training_set(
-        brain, ranges, SampleSettings(**config["sample"]), config["seed"], 1
-    )
+    training = draw_training_set(brain, ranges, SampleSettings(**config["sample"]), config["seed"])
     votes = classify_by_vote(brain, ranges, training, KnnSettings(**config["knn"]))
     final = refine(brain, votes, RefineSettings(**config["refine"]))
     measures["match"] = ranges.measures(brain.contrasts)
