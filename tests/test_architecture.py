@@ -40,3 +40,9 @@ def test_start_up_loads_no_heavy_library(module):
     code = f"import sys, tissueflow.{module}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"nipype", "numpy", "nibabel"} & set(loaded)
+
+
+def test_the_tables_load_no_imaging_library():
+    code = "import sys, tissueflow._cohort.write; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"SimpleITK", "scipy", "nibabel"} & set(loaded)

@@ -17,7 +17,6 @@ from tissueflow._cohort.provenance import gather_provenance
 from tissueflow._cohort.ratings import apply_ratings, read_ratings
 from tissueflow._cohort.site_effects import SITE_EFFECT_COLUMNS, site_effects
 from tissueflow._cohort.table import add_covariates, build_table, unlike_measures
-from tissueflow._cohort.template_space import add_template_space, withdraw_group_maps
 from tissueflow._cohort.tsv import Cell, format_cell, format_table
 from tissueflow._files.store import write_json, write_text
 from tissueflow._report.methods_text import methods_section
@@ -32,6 +31,9 @@ def write_cohort(out: Path, outcomes: list[ScanOutcome], config: dict[str, Any])
     ratings, notes = read_ratings(out)
     notes += apply_ratings(table, ratings) + age_notes + unlike_measures(table)
     if config.get("template_space", {}).get("enabled"):
+        # Nothing else here reads images, and nibabel is slow to load.
+        from tissueflow._cohort.template_space import add_template_space, withdraw_group_maps
+
         withdraw_group_maps(out)
         notes += add_template_space(out, table, config["methods"][0])
     mark_outliers(table)

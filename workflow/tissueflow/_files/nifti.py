@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import nibabel as nib
-import numpy as np
 from isal import igzip
 
-from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.image.volume import Volume, in_c_order
 from tissueflow._files.placement import Space
 from tissueflow._files.store import write_bytes
 
@@ -25,6 +24,6 @@ def as_nifti(volume: Volume, space: Space = "scanner") -> nib.Nifti1Image:
 
 def write_nifti(path: Path, volume: Volume, step: float = 1.0, space: Space = "scanner") -> None:
     """Store integer data as it is; readers see each value times `step`."""
-    image = as_nifti(volume.with_data(np.asfortranarray(volume.data)), space)
+    image = as_nifti(volume.with_data(in_c_order(volume.data.T).T), space)
     image.header.set_slope_inter(step, 0)
     write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=2, mtime=0))

@@ -23,7 +23,7 @@ def _is_whole(image: np.ndarray) -> bool:
 
 def shares_as_bytes(shares: np.ndarray) -> np.ndarray:
     """Shares (N, ...) in 255ths that sum to exactly 255; the largest stays the largest."""
-    counts = (shares * np.float32(255)).astype(np.uint8)
+    counts = np.multiply(shares, np.float32(255), np.empty(shares.shape, "u1"), casting="unsafe")
     missing = 255 - counts.sum(axis=0, dtype=np.uint8)
     largest = shares.max(axis=0)
     for count, share in zip(counts, shares, strict=True):

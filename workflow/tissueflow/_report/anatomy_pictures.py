@@ -9,26 +9,8 @@ from PIL.Image import Resampling
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.parcellate import names
 from tissueflow._report.mosaic import FRAME_HEIGHT, FRAME_WIDTH, Mosaic
+from tissueflow._report.palette import STRUCTURES, THICKNESS_COLOURS, THICKNESS_RANGE_MM
 
-_STRUCTURES = {
-    "thalamus": (names.THALAMUS, "#1fc77e"),
-    "caudate": (names.CAUDATE, "#56b4e9"),
-    "putamen": (names.PUTAMEN, "#ff5fb0"),
-    "pallidum": (names.PALLIDUM, "#2f55ff"),
-    "hippocampus": (names.HIPPOCAMPUS, "#ffe95c"),
-    "amygdala": (names.AMYGDALA, "#3ff5f0"),
-    "accumbens": (names.ACCUMBENS, "#ff9a1f"),
-    "ventricles": (names.VENTRICLES, "#b070ff"),
-    "cerebellum": (names.CEREBELLAR_CORTEX, "#d98a5f"),
-    "brain stem": ((names.BRAIN_STEM,), "#e03131"),
-}
-_THICKNESS_COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # viridis
-_THICKNESS_RANGE_MM = (1, 5)
-PALETTE = {
-    "structures": {name: colour for name, (_, colour) in _STRUCTURES.items()},
-    "thickness": _THICKNESS_COLOURS,
-    "thicknessRange": _THICKNESS_RANGE_MM,
-}
 # Slices go through these structures, wherever the scan has them: the axis, and whose middle.
 _CLOSE_UPS = (
     *((1, names.ACCUMBENS), (1, names.AMYGDALA), (1, names.HIPPOCAMPUS)),
@@ -43,7 +25,7 @@ def structures_picture(image: Volume, labels: np.ndarray) -> bytes:
     white = _white(image.data, labels)
     colours = np.random.default_rng(0).integers(70, 256, (names.LABELS, 3), np.uint8)
     colours[: names.FIRST_CORTEX] = 0
-    for numbers, colour in _STRUCTURES.values():
+    for numbers, colour in STRUCTURES.values():
         colours[list(numbers)] = ImageColor.getrgb(colour)
     whole = _overview(
         image, white, colours[labels], (colours.max(1) > 0)[labels] * np.float32(_FILL)
@@ -59,9 +41,9 @@ def structures_picture(image: Volume, labels: np.ndarray) -> bytes:
 def thickness_picture(image: Volume, thickness: np.ndarray) -> bytes:
     """`thickness` is in mm, and zero outside the cortex."""
     cortex = thickness > 0
-    stops = np.linspace(*_THICKNESS_RANGE_MM, len(_THICKNESS_COLOURS))
+    stops = np.linspace(*THICKNESS_RANGE_MM, len(THICKNESS_COLOURS))
     colours = np.zeros((*thickness.shape, 3), np.uint8)
-    for channel, levels in enumerate(zip(*map(ImageColor.getrgb, _THICKNESS_COLOURS), strict=True)):
+    for channel, levels in enumerate(zip(*map(ImageColor.getrgb, THICKNESS_COLOURS), strict=True)):
         colours[cortex, channel] = np.interp(thickness[cortex], stops, levels)
     return _encoded(_overview(image, _white(image.data, image.data), colours, cortex))
 

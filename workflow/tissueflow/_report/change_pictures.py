@@ -10,9 +10,8 @@ from tissueflow._algorithms.image.resample import resample
 from tissueflow._algorithms.image.volume import Box, Volume, bounding_box
 from tissueflow._algorithms.longitudinal.template import PersonTemplate
 from tissueflow._report.mosaic import Mosaic
+from tissueflow._report.palette import FULL_PCT, GAIN_COLOUR, LOSS_COLOUR, UNSEEN_PCT
 
-LOSS_COLOUR, GAIN_COLOUR = "#2f93ff", "#ff9a1f"  # told apart without red or green cones
-UNSEEN_PCT, FULL_PCT = 2.0, 10.0  # the colours fade in between these
 _LEVEL_MM = 15.0
 _WM_GREY = 205
 

@@ -1,5 +1,6 @@
 """What the pictures and the page's legends agree on: colours, and the order of the overlays."""
 
+from tissueflow._algorithms.parcellate import names
 from tissueflow._algorithms.tissue import Tissue
 
 # Without red or green cones, GM and WM still differ in lightness, CSF in hue, and none turns grey.
@@ -21,6 +22,24 @@ BIAS_COLOURS = (
     "#eeeeee",
     *("#fbd9b0", "#f9bb73", "#f09839", "#d97512", "#b05500"),
 )
+
+STRUCTURES = {
+    "thalamus": (names.THALAMUS, "#1fc77e"),
+    "caudate": (names.CAUDATE, "#56b4e9"),
+    "putamen": (names.PUTAMEN, "#ff5fb0"),
+    "pallidum": (names.PALLIDUM, "#2f55ff"),
+    "hippocampus": (names.HIPPOCAMPUS, "#ffe95c"),
+    "amygdala": (names.AMYGDALA, "#3ff5f0"),
+    "accumbens": (names.ACCUMBENS, "#ff9a1f"),
+    "ventricles": (names.VENTRICLES, "#b070ff"),
+    "cerebellum": (names.CEREBELLAR_CORTEX, "#d98a5f"),
+    "brain stem": ((names.BRAIN_STEM,), "#e03131"),
+}
+THICKNESS_COLOURS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")  # viridis
+THICKNESS_RANGE_MM = (1, 5)
+
+LOSS_COLOUR, GAIN_COLOUR = "#2f93ff", "#ff9a1f"  # told apart without red or green cones
+UNSEEN_PCT, FULL_PCT = 2.0, 10.0  # of change: those colours fade in between these
 
 # The frames of overlays.webp, top to bottom. New ones go last: stored pictures lack them.
 OVERLAYS = ("labels", "mask", "atlas", "bias", "lesions", "intracranial")

@@ -1,5 +1,7 @@
 """The kNN's intensity ranges as JSON, and its training set as a table."""
 
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +24,13 @@ def load_ranges(path: str) -> Ranges:
 def write_samples(path: Path, training: TrainingSet, contrasts: tuple[str, ...]) -> None:
     header = "\t".join(["voxel", "label", "kept", *contrasts])
     row = "%d\t%d\t%d" + "\t%.9g" * len(contrasts) + "\n"  # nine digits restore a float32
-    table = np.column_stack([training.voxels, training.labels, training.kept, training.features])
-    write_text(path, f"{header}\n" + row * len(table) % tuple(table.ravel().tolist()))
+    columns = training.voxels, training.labels, training.kept, *training.features.T
+    cells = chain.from_iterable(zip(*(column.tolist() for column in columns), strict=True))
+    write_text(path, f"{header}\n" + row * len(training.voxels) % tuple(cells))
 
 
 def load_samples(path: str) -> TrainingSet:
-    table = np.loadtxt(path, skiprows=1, ndmin=2)
+    table = _parsed(Path(path).read_text())
     return TrainingSet(
         voxels=table[:, 0].astype(np.intp),
         labels=table[:, 1].astype(np.uint8),
@@ -35,3 +38,8 @@ def load_samples(path: str) -> TrainingSet:
         features=table[:, 3:].astype(np.float32),
         measures={},
     )
+
+
+@lru_cache(maxsize=1)  # the vote and the pictures read the same table in one process
+def _parsed(text: str) -> np.ndarray:
+    return np.loadtxt(text.splitlines(), skiprows=1, ndmin=2)

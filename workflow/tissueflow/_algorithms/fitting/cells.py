@@ -37,6 +37,10 @@ class Cells:
     def smoothed(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
         return blurred(Volume(values, self._affine), sigma_mm)
 
+    def smooth(self, image: np.ndarray, sigma_mm: float) -> np.ndarray:
+        """An (X, Y, Z) image under a Gaussian, which the blocks widen a little."""
+        return self.on_grid(self.smoothed(self.means(image), sigma_mm))
+
     def on_grid(self, values: np.ndarray) -> np.ndarray:
         """The blocks' values, interpolated linearly at every voxel."""
         return along_axes(values.astype(np.float32), self._interpolation)

@@ -131,6 +131,8 @@ def enlarged(coarse: Volume, fine: Volume) -> np.ndarray:
         places = (np.arange(many) * to_coarse[axis, axis] + to_coarse[axis, 3]).clip(0, few - 1)
         kernels.append((1 - np.abs(np.arange(few)[:, None] - places)).clip(0).astype(np.float32))
     data = coarse.data.astype(np.float32, copy=False)
+    if coarse.shape == fine.shape and np.array_equal(to_coarse, np.eye(4)):
+        return data.copy()
     if data.ndim == 3:
         return along_axes(data, kernels)
     return np.stack([along_axes(layer, kernels) for layer in data])

@@ -7,7 +7,7 @@ from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.image.clipping import clipping_suspects
 from tissueflow._algorithms.image.constant_background import clear_constant_background
 from tissueflow._algorithms.image.noisy_air import noisy_air
-from tissueflow._algorithms.image.volume import Volume, faces
+from tissueflow._algorithms.image.volume import Volume, faces, in_c_order
 from tissueflow._algorithms.image.wrapped import unwrap
 from tissueflow._errors import ScanError, naming
 
@@ -25,7 +25,7 @@ HOLE_NEIGHBOURS = 4  # of 6; a missing voxel beside a surface has fewer
 def reorient(volume: Volume) -> Volume:
     """The same voxels at the same places, with the axes in the order closest to RAS."""
     orientation = orientations.io_orientation(volume.affine)
-    data = np.ascontiguousarray(orientations.apply_orientation(volume.data, orientation))
+    data = in_c_order(orientations.apply_orientation(volume.data, orientation))
     return Volume(data, volume.affine @ orientations.inv_ornt_aff(orientation, volume.shape))
 
 

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
 BAND = 16  # columns of a filter's matrix that are applied together
-NEIGHBOUR_MM = 1.0
+LINES = 256  # along the last axis, filtered together: few enough to stay in the processor's cache
 FARTHEST_SIGMAS = 6  # kernels level off here, clear of subnormal numbers, which are slow
 
 
@@ -66,67 +65,12 @@ class Lattice:
 
     def blur(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
         """Gaussian smoothing of (N,) values, zero outside, given on the whole (X, Y, Z) grid."""
-        return self._blurred(self.spread(values.astype(np.float32)), sigma_mm)
-
-    def blur_points(
-        self, voxels: tuple[np.ndarray, ...], values: np.ndarray, sigma_mm: float
-    ) -> np.ndarray:
-        """Like `blur`, for values at any voxels, each moved to its nearest lattice point."""
-        shape = self.inside.shape
-        nearest = tuple(np.rint(np.array(voxels) / self.steps[:, None]).astype(int))
-        sums = np.bincount(np.ravel_multi_index(nearest, shape, "clip"), values, self.inside.size)
-        return self._blurred(sums.reshape(shape).astype(np.float32), sigma_mm)
-
-    def _blurred(self, dense: np.ndarray, sigma_mm: float) -> np.ndarray:
         kernels = []
         for planes, size, side in zip(self.planes, self.grid_shape, self.spacing, strict=True):
             distances = (planes[:, None] - np.arange(size)) * side / sigma_mm
             kernel = np.exp(-0.5 * np.minimum(distances, FARTHEST_SIGMAS) ** 2)
             kernels.append((kernel / kernel.sum(0)).astype(np.float32))
-        return along_axes(dense, kernels)
-
-    def enclosure(self, sigma_mm: float) -> np.ndarray:
-        """How much of each voxel's surroundings is inside: 1 deep within, 0.5 on the surface."""
-        return self.blur(np.ones(len(self.voxels[0])), sigma_mm)
-
-
-def roughness(image: np.ndarray, voxels: tuple[np.ndarray, ...], spacing: np.ndarray) -> np.ndarray:
-    """The size of the steps, per mm, to the six neighbours: large on edges and on ridges."""
-    centre = image[voxels]
-    total = np.zeros_like(centre)
-    for axis, side in enumerate(spacing):
-        reach = max(1, round(NEIGHBOUR_MM / side))
-        for step in -reach, reach:
-            moved = list(voxels)
-            moved[axis] = np.clip(moved[axis] + step, 0, image.shape[axis] - 1)
-            total += np.nan_to_num((image[tuple(moved)] - centre) / float(reach * side)) ** 2
-    return np.sqrt(total)
-
-
-def flatness(steps: np.ndarray, percentile: float) -> np.ndarray:
-    """Weights near 1 for the least `roughness`, which fall fast from that percentile on."""
-    known = steps[np.isfinite(steps)]
-    usual = max(np.percentile(known, percentile), 1e-2 * known.mean(), 1e-30)
-    return 1 / (1 + (steps / usual) ** 2) ** 2
-
-
-def cell_roughness(
-    lattice: Lattice, image: np.ndarray, inside: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Up to eight voxels of each point's cell (3, M, N), and their (M, N) relative `roughness`.
-
-    Few voxels are flat, so a fit to the lattice's own points would depend on where those fall.
-    The image must be positive at those points. Voxels outside are infinitely rough.
-    """
-    offsets = np.array(list(product(*(sorted({0, step // 2}) for step in lattice.steps))))
-    points = np.array(lattice.voxels)[:, None]
-    last = np.reshape(image.shape, (3, 1, 1)) - 1
-    voxels = np.minimum(points + offsets.T[..., None], last)
-    usable = inside[*voxels] & (image[*voxels] > 0)
-    voxels = np.where(usable, voxels, points)
-    steps = roughness(image, tuple(voxels), lattice.spacing) / image[*voxels]
-    # Unbounded, the step from one voxel of almost no signal would make all others look flat.
-    return voxels, np.where(usable, steps.clip(max=1), np.float32(np.inf))
+        return along_axes(self.spread(values.astype(np.float32)), kernels)
 
 
 def along_axes(array: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
@@ -159,12 +103,15 @@ def _along(array: np.ndarray, matrix: np.ndarray, axis: int) -> np.ndarray:
     source, target = (
         a.reshape(math.prod(shape[:axis]), a.shape[axis], -1) for a in (array, result)
     )
-    for rows, columns in _blocks(matrix):
-        block = matrix[rows, columns]
-        if axis == 2:
-            np.matmul(source[:, rows, 0], block, out=target[:, columns, 0])
-        else:
+    blocks = [(rows, columns, matrix[rows, columns]) for rows, columns in _blocks(matrix)]
+    if axis < 2:
+        for rows, columns, block in blocks:
             np.matmul(block.T, source[:, rows], out=target[:, columns])
+        return result
+    step = LINES if len(blocks) > 1 else len(source)
+    for lines in (slice(start, start + step) for start in range(0, len(source), step)):
+        for rows, columns, block in blocks:
+            np.matmul(source[lines, rows, 0], block, out=target[lines, columns, 0])
     return result
 
 

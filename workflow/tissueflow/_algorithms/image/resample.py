@@ -109,6 +109,8 @@ def _axis_by_axis(
         position = position.clip(0, last)
         below = np.floor(position + NEGLIGIBLE_VOXELS).astype(int)
         above = np.ceil(position - NEGLIGIBLE_VOXELS).astype(int)
+        if np.array_equal(below, above) and np.array_equal(below, np.arange(last + 1)) and axis:
+            continue  # the last axis to be done still makes a copy
         low = data.take(below, axis - 3)
         if (above != below).any():
             rise = data.take(above, axis - 3) - low

@@ -80,6 +80,16 @@ def bounding_box(mask: Volume, margin_mm: float) -> Box:
     return tuple(box)
 
 
+def in_c_order(data: np.ndarray) -> np.ndarray:
+    """As `np.ascontiguousarray`, but plane by plane, which turns a volume twice as fast."""
+    if data.ndim != 3 or data.flags.c_contiguous:
+        return np.ascontiguousarray(data)
+    result = np.empty(data.shape, data.dtype)
+    for plane in range(data.shape[1]):
+        result[:, plane] = data[:, plane]
+    return result
+
+
 def faces(data: np.ndarray) -> np.ndarray:
     """The voxels on the six faces of an (X, Y, Z) grid, as one flat array."""
     return np.concatenate([data.take([0, -1], axis).ravel() for axis in range(3)])

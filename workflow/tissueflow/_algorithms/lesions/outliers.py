@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain
+from tissueflow._algorithms.fitting.cells import Cells
 from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.lesions.levels import T1Tissues
 from tissueflow._algorithms.lesions.patches import Patches, grown
@@ -67,13 +67,13 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     (X, Y, Z) bool array
     """
     spacing, found = brain.spacing, np.zeros_like(brain.mask)
-    grid = Volume(brain.mask, np.diag([*spacing, 1]))
+    grid, cells = Volume(brain.mask, np.diag([*spacing, 1])), Cells(found.shape, spacing)
 
     def near(image: np.ndarray, sigma_mm: float = NEAR_MM) -> np.ndarray:
         return blurred(grid.with_data(image), sigma_mm)
 
     ceiling = evidence.margin + GM_GAIN * evidence.cortex * near(brain.priors[Tissue.GM])
-    deep = Lattice(brain.mask, spacing, DEPTH_MM).enclosure(DEPTH_MM) > ENCLOSED
+    deep = cells.smooth(brain.mask, DEPTH_MM) > ENCLOSED
     edges = deep & evidence.possible & (evidence.departure > EDGE * ceiling)
     seeds = edges & evidence.unmixed & (evidence.departure > ceiling)
     if not seeds.any():

@@ -4,7 +4,7 @@ import numpy as np
 
 from tissueflow._algorithms.tissue import Tissue
 
-RIM_MM, RIM_ENCLOSURE = 3.0, 0.7  # on the rim, the mask fills less than that share so near
+RIM_MM, RIM_ENCLOSURE = 2.5, 0.7  # on the rim, the mask fills less than that share so near
 INWARD_MM = (1.0, 2.0)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from tissueflow._algorithms.brain import Brain, Classification
 from tissueflow._algorithms.fitting.cells import Cells
 from tissueflow._algorithms.image.coarse import blurred
-from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.refine.dura import RIM_MM, beyond_csf
 from tissueflow._algorithms.tissue import Tissue
@@ -66,8 +65,8 @@ def refine(brain: Brain, voted: Classification, settings: RefineSettings) -> Cla
         if brain.structures is not None:
             odds -= STRUCTURES_PULL * brain.structures.take(voxels)
     if settings.neighbours:
-        enclosure = cells.on_grid(cells.smoothed(cells.means(brain.mask), DEPTH_MM)).take(voxels)
-        odds += NEIGHBOURS_PULL * (2 * white - 1) + DEPTH_PULL * (enclosure - USUAL_ENCLOSURE)
+        odds += NEIGHBOURS_PULL * (2 * white - 1)
+        odds += DEPTH_PULL * (cells.smooth(brain.mask, DEPTH_MM).take(voxels) - USUAL_ENCLOSURE)
     _weigh(shares, Tissue.WM, odds)
     if settings.dura:
         _weigh(shares, Tissue.CSF, MEMBRANE_PULL * (1 - white / CORTEX_WM).clip(0))
@@ -81,8 +80,8 @@ def refine(brain: Brain, voted: Classification, settings: RefineSettings) -> Cla
     for tissue in Tissue:
         probabilities[tissue].put(voxels, shares[tissue])
     if settings.dura:
-        enclosure = Lattice(brain.mask, brain.spacing, RIM_MM).enclosure(RIM_MM)
-        labels.put(dura := beyond_csf(labels, enclosure, brain.spacing), Tissue.CSF)
+        dura = beyond_csf(labels, cells.smooth(brain.mask, RIM_MM), brain.spacing)
+        labels.put(dura, Tissue.CSF)
         for tissue in Tissue:
             probabilities[tissue].put(dura, tissue == Tissue.CSF)
     return replace(voted, labels=labels, probabilities=probabilities)
@@ -100,7 +99,7 @@ def _grey_nearby(brain: Brain, cells: Cells) -> np.ndarray:
     grey = brain.priors[Tissue.GM]
     if brain.structures is not None:
         grey = grey * (1 + np.minimum(brain.structures, 0))
-    return cells.on_grid(cells.smoothed(cells.means(grey), LINING_MM))
+    return cells.smooth(grey, LINING_MM)
 
 
 def _white_fraction(brain: Brain, voted: Classification, voxels: np.ndarray) -> np.ndarray:

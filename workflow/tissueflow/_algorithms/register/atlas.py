@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from tissueflow._algorithms.image.masks import filled
 from tissueflow._algorithms.image.resample import resample
-from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.image.volume import Volume, in_c_order
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 from tissueflow._errors import UsageError
 
@@ -53,32 +53,35 @@ def prepare_atlas(
         brain = _implied_brain(template.with_data(image), priors.sum(0))
     else:
         brain = _probability(mask.with_data(mask.data > 0), template, "mask") >= 0.5
-    _check(template.with_data(image * brain), priors)
+    image *= brain
+    _check(template.with_data(image), priors)
 
     if csf is None:
         priors[Tissue.CSF] = (1 - priors.sum(0)).clip(0) * brain
     priors /= np.maximum(priors.sum(0), 1)
     priors[Tissue.BACKGROUND] = (1 - priors.sum(0)).clip(0)
-    return Atlas(template.with_data(image * brain), template.with_data(priors))
+    return Atlas(template.with_data(image), template.with_data(priors))
 
 
 def _cleaned(data: np.ndarray) -> np.ndarray:
     """Finite, non-negative and in C order, as the arrays that it is combined with are."""
-    ordered = np.ascontiguousarray(data, np.float32)
-    return np.where(np.isfinite(ordered), ordered.clip(0), np.float32(0))
+    ordered = np.fmax(in_c_order(data), 0, dtype=np.float32)
+    ordered[np.isinf(ordered)] = 0
+    return ordered
 
 
 def _probability(given: Volume, template: Volume, key: str) -> np.ndarray:
     data = _cleaned(given.data)
     peak = float(data.max())
     scale = next((full for full in FULL_SCALES if peak <= full * OVERSHOOT), peak)
-    on_grid = resample(given.with_data(data / scale), template.shape, template.affine).data
+    data /= scale
+    on_grid = resample(given.with_data(data), template.shape, template.affine).data
     if on_grid.max() < 0.5:
         raise UsageError(
             f"atlas.{key} never reaches one half inside the template: "
             "give a map from 0 to 1 in the template's space"
         )
-    return on_grid.clip(0, 1)
+    return on_grid.clip(0, 1, out=on_grid)
 
 
 def _implied_brain(template: Volume, tissue: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._errors import ScanError
 
-CUTOFF_MM, MARGIN_MM = 60.0, 10.0
+MARGIN_MM = 10.0
 START_MM = 15.0  # of the local mean from which the first fit tells outliers
 OUTLIER = 0.55  # the log ratio beyond which a voxel is something that the atlas lacks
 ROUNDS = 3
@@ -23,11 +23,11 @@ NO_BRAIN = "no brain was found; check that the scan is a T1w of a head, or give 
 class BiasField:
     """A robust fit to the log of a scan over its expected signal, at the voxels `inside`."""
 
-    def __init__(self, scan: Volume, inside: np.ndarray) -> None:
+    def __init__(self, scan: Volume, inside: np.ndarray, cutoff_mm: float) -> None:
         self.lattice = Lattice(inside & (scan.data > 0), scan.spacing, scan.spacing)
         if self.lattice.inside.sum() < FEWEST_VOXELS:
             raise ScanError(NO_BRAIN)
-        self._scan, self._smooth = scan, SmoothField(self.lattice, CUTOFF_MM, MARGIN_MM)
+        self._scan, self._smooth = scan, SmoothField(self.lattice, cutoff_mm, MARGIN_MM)
         self._logs: np.ndarray | None = None
 
     def refined(self, expected: np.ndarray, tissue: np.ndarray) -> Volume:

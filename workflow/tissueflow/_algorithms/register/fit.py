@@ -7,10 +7,11 @@ linear. `strip` fits it to the head, and `normalize` refines it on the brain alo
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from tissueflow._algorithms.image.coarse import downsampled, enlarged
+from tissueflow._algorithms.image.coarse import coarsened, downsampled, enlarged
 from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.register.field import BiasField
@@ -21,14 +22,16 @@ from tissueflow._algorithms.register.steps import (
     cauchy_weights,
     warp_steps,
 )
-from tissueflow._algorithms.register.template import RIM_MM, Template
+from tissueflow._algorithms.register.template import FIT_MM, RIM_MM, Template
 from tissueflow._algorithms.register.transforms import grid_under, split
 
-GRID_MM = 3.0  # on which scan and template are compared
+GRID_MM, COARSE_MM = 3.0, 5.0  # on which scan and template are compared
+# A field that falls off at the rim can pass for a smaller brain. So the field, still stiff, and the
+# affine map take turns until they agree, which they do wherever they start.
+STIFF_MM, SUPPLE_MM, TURNS = 150.0, 60.0, 10
 # Stiff on a head, lest the warp step over a thin skull and take the scalp for cortex.
 HEAD_LEVEL = WarpLevel(knot_mm=11.0, stiffness=1.5e-4)
 BRAIN_LEVELS = WarpLevel(8.0, 7e-5), WarpLevel(5.0, 4e-5)
-HEAD_START = 1.05  # the template starts so much too small, and so meets the skull before the scalp
 BRIGHTEST = 1.35  # times WM: fat counts for no more
 CONTRAST_KNOTS = np.linspace(0, 1.2, 5, dtype=np.float32)  # the template's signal, with WM at 1
 USUAL_CSF, FLUID = 0.3, (0.5, 0.7)  # times WM; between the last two, fluid turns to tissue
@@ -44,8 +47,9 @@ class AtlasFit:
 
     def points(self, grid: Volume) -> np.ndarray:
         """Where the voxels of a grid with the scan's axes lie in the template, (3, X, Y, Z)."""
-        affine = grid_under(self.to_template @ grid.affine, grid.shape)
-        return affine + enlarged(self.displacement, grid)
+        points = grid_under(self.to_template @ grid.affine, grid.shape)
+        points += enlarged(self.displacement, grid)
+        return points
 
     def thinned(self) -> "AtlasFit":
         """The same at every other voxel: enough to start from, and an eighth of the size."""
@@ -63,8 +67,8 @@ def pulled(source: Volume, points: np.ndarray) -> np.ndarray:
     return values.reshape(*source.data.shape[:-3], *points.shape[1:])
 
 
-def fit_atlas(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> AtlasFit:
-    """Fit the affine map, the bias field and the first level of the warp.
+def settled(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> np.ndarray:
+    """The affine map on a coarse grid, with no trace of the search that gave its start.
 
     Parameters
     ----------
@@ -78,11 +82,34 @@ def fit_atlas(scan: Volume, seen: np.ndarray, template: Template, start: np.ndar
 
     Returns
     -------
+    (4, 4) array
+    """
+    soft = replace(template, image=coarsened(template.image, 2 * FIT_MM))
+    model = _Model(scan, seen, soft, start, COARSE_MM)
+    for turn in range(TURNS):
+        if turn % (TURNS // 2) == 0:  # it is fitted within the brain, which has moved by now
+            field = model.new_field(STIFF_MM)
+        model.refine_field(field)
+        model.refine_affine(12)
+    return model.fit.to_template
+
+
+def fit_atlas(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> AtlasFit:
+    """Fit the affine map, the bias field and the first level of the warp.
+
+    Parameters
+    ----------
+    scan, seen, template
+        As for `settled`.
+    start : (4, 4) array
+        From `settled`.
+
+    Returns
+    -------
     AtlasFit
     """
-    model = _Model(scan, seen, template, template.enlargement(HEAD_START) @ start)
-    inside = pulled(template.depth, model.fit.points(model.scan)) > 0
-    field = BiasField(model.scan, inside & (model.seen.data > 0.99))
+    model = _Model(scan, seen, template, start)
+    field = model.new_field(SUPPLE_MM)
     model.refine_field(field)
     model.refine_affine(12)
     model.refine_warp(HEAD_LEVEL)
@@ -98,7 +125,7 @@ def refine_fit(
     Parameters
     ----------
     brain, seen, template
-        As for `fit_atlas`.
+        As for `settled`.
     fit : AtlasFit
         From `fit_atlas`, on any part of the same scan.
     parameters : {9, 12}
@@ -135,24 +162,32 @@ def _without_shear(to_template: np.ndarray, grid: Volume) -> np.ndarray:
 
 class _Model:
     def __init__(
-        self, scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray
+        self,
+        scan: Volume,
+        seen: np.ndarray,
+        template: Template,
+        start: np.ndarray,
+        side_mm: float = GRID_MM,
     ) -> None:
-        self.scan = grid = downsampled(scan, GRID_MM)
-        self.seen = downsampled(scan.with_data(seen), GRID_MM)
+        self.scan = grid = downsampled(scan, side_mm)
+        self.seen = downsampled(scan.with_data(seen), side_mm)
+        self._side_mm = side_mm
         self.fit = AtlasFit(start, grid.with_data(np.zeros((3, *grid.shape), np.float32)), grid)
         self._template, self._contrast = template, CONTRAST_KNOTS.clip(USUAL_CSF)
 
+    def new_field(self, cutoff_mm: float) -> BiasField:
+        inside = pulled(self._template.depth, self.fit.points(self.scan)) > 0
+        return BiasField(self.scan, inside & (self.seen.data > 0.99), cutoff_mm)
+
     def refine_field(self, field: BiasField) -> None:
         points = field.lattice.take(self.fit.points(self.scan))
-        expected = np.interp(pulled(self._template.image, points), CONTRAST_KNOTS, self._contrast)
+        expected = self._in_contrast(pulled(self._template.image, points))
         tissue = pulled(self._template.tissues, points).sum(0)
         self.fit = replace(self.fit, field=field.refined(expected.clip(0.1), tissue))
 
     def refine_affine(self, parameters: int) -> None:
-        for _ in range(2):  # the second chooses its voxels anew
-            match, _ = self._match()
-            matrix = affine_steps(match, self.fit.to_template, parameters)
-            self.fit = replace(self.fit, to_template=matrix)
+        matrix = affine_steps(self._match()[0], self.fit.to_template, parameters)
+        self.fit = replace(self.fit, to_template=matrix)
 
     def refine_warp(self, level: WarpLevel) -> None:
         match, points = self._match()
@@ -165,16 +200,23 @@ class _Model:
         grid = self.scan.with_data(np.minimum(self.scan.data / self.fit.field.data, BRIGHTEST))
         points = self.fit.points(grid)
         depth = pulled(self._template.depth, points)
-        weights = ((depth + RIM_MM) / GRID_MM + 0.5).clip(0, 1)
+        weights = ((depth + RIM_MM) / self._side_mm + 0.5).clip(0, 1)
         weights *= np.pad(
             self.seen.data[1:-1, 1:-1, 1:-1] ** 16, 1
         )  # the outermost voxels have no slope
-        voxels = np.flatnonzero(depth > -RIM_MM - GRID_MM / 2)
+        voxels = np.flatnonzero(depth > -RIM_MM - self._side_mm / 2)
         points, weights = points.reshape(3, -1).take(voxels, 1), weights.take(voxels)
         image = self._template.image
         self._refine_contrast(pulled(image, points), grid.data.take(voxels), weights)
-        expected = np.interp(image.data, CONTRAST_KNOTS, self._contrast).astype(np.float32)
-        return Match(grid, voxels, weights, image.with_data(expected)), points
+        return Match(grid, voxels, weights, image.with_data(self._in_contrast(image.data))), points
+
+    def _in_contrast(self, template: np.ndarray) -> np.ndarray:
+        """As `np.interp` over the knots, but in single precision, which is several times faster."""
+        result = np.full_like(template, self._contrast[0])
+        slopes = np.diff(self._contrast) / CONTRAST_KNOTS[1]
+        for (low, high), slope in zip(pairwise(CONTRAST_KNOTS), slopes, strict=True):
+            result += slope * (template.clip(low, high) - low)
+        return result
 
     def _refine_contrast(self, template: np.ndarray, scan: np.ndarray, weights: np.ndarray) -> None:
         hats = (1 - np.abs(template - CONTRAST_KNOTS[:, None]) / CONTRAST_KNOTS[1]).clip(0)

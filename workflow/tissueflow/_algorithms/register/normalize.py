@@ -11,7 +11,7 @@ from tissueflow._algorithms.image.coverage import require_head_size
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.register.atlas import Atlas
 from tissueflow._algorithms.register.field_of_view import field_of_view, unseen_pct
-from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, refine_fit
+from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, refine_fit, settled
 from tissueflow._algorithms.register.locate import agreement, locate
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.register.structures import find_structures
@@ -75,9 +75,8 @@ def normalize(
     seen = field_of_view(downsampled(head, FIT_MM), share.data)
     brain = downsampled(head.with_data(head.data * inside.data), FIT_MM)
     if not isinstance(start, AtlasFit):
-        start = fit_atlas(
-            brain, seen, template, locate(brain, template) if start is None else start
-        )
+        start = locate(brain, template) if start is None else start
+        start = fit_atlas(brain, seen, template, settled(brain, seen, template, start))
     fit = refine_fit(brain, seen, template, start, settings.parameters, settings.warp)
 
     even = brain.with_data(brain.data / enlarged(fit.field, brain))

@@ -5,11 +5,12 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
+from tissueflow._algorithms.image.coarse import coarsened
 from tissueflow._algorithms.image.resample import resample
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.register.transforms import mapped, translation
 
-SIDE_MM = 6.0
+SIDE_MM, PATTERN_MM = 6.0, 4.0
 REACH = 19  # voxels from the pattern's centre to the edge of its grid
 MARGIN_MM = 30.0
 VARIANCE_FLOOR = 0.01  # so that a flat region matches nothing
@@ -20,7 +21,7 @@ class ShiftSearch:
     """`image` has tissue near 1; `pattern` counts where `window` is set."""
 
     def __init__(self, image: Volume, pattern: Volume, window: Volume) -> None:
-        self._pattern, self._window = pattern, window
+        self._pattern, self._window = (coarsened(each, PATTERN_MM) for each in (pattern, window))
         self._centre = mapped(window.affine, np.argwhere(window.data).T).mean(1, dtype=float)
         corners = mapped(image.affine, np.array(list(product(*[(0, n) for n in image.shape]))).T)
         sides = np.maximum((np.ptp(corners, axis=1) + 2 * MARGIN_MM) / SIDE_MM, 2 * REACH + 1)

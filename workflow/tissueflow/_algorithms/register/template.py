@@ -14,7 +14,7 @@ from tissueflow._algorithms.tissue import Tissue
 
 FIT_MM = 2.0
 MARGIN_MM = 12.0  # of empty grid around the brain
-RIM_MM = 4.0  # the brain and this much of the dark around it is all that heads have in common
+RIM_MM = 3.0  # the brain and this much of the dark around it is all that heads have in common
 SURFACE_MM = 1.5  # smooths the voxels' steps out of the brain's surface
 
 
@@ -27,11 +27,6 @@ class Template:
     brain: Volume  # the share of each voxel that is inside the brain
     depth: Volume  # mm below the brain's surface
     tissues: Volume  # (2, X, Y, Z) GM and WM
-
-    def enlargement(self, factor: float) -> np.ndarray:
-        """The 4x4 map that scales the template's world about the middle of its brain."""
-        centre = (self.brain.affine @ [*np.array(self.brain.shape) / 2, 1])[:3]
-        return translation(centre) @ np.diag([factor] * 3 + [1]) @ translation(-centre)
 
 
 @lru_cache(maxsize=1)

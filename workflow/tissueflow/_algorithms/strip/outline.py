@@ -1,7 +1,8 @@
 """The brain's outline, voxel by voxel, given where the warped atlas expects it.
 
 On a T1w the signal falls from white matter through cortex and CSF to bone, and rises again in
-dura, sinuses, marrow and fat. So the mask grows outward from white matter, and only downhill.
+dura, sinuses, marrow and fat. So the mask grows outward from the brain's thick core, and only
+downhill.
 """
 
 import numpy as np
@@ -13,15 +14,14 @@ from tissueflow._algorithms.strip.levels import Levels
 # Depths are in mm below the atlas's surface, which the fit to a head puts about 2 mm inside
 # the crowns of the gyri, give or take as much.
 SURE_DEPTH = 3.0
-CORTEX_SEED_DEPTH = 0.5
-WHITE_SEED_DEPTH = -0.5
 OUTER_DEPTH = -9.0
 
 CORTEX_REACH_MM = 9.0
 FLUID_MM, FLUID_SHARE = 4.0, 0.275  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
 DENOISING_MM = 0.55
-THICKNESS_MM = 1.5  # dura is thinner than this blur, and so never a seed
-FINISH_MM = 1.0
+# A seed has so much tissue around it, which dura and marrow lack. Deeper in the atlas, less will do.
+SOLID_MM, SOLID_SHARE, LESS_PER_MM = 2.0, 0.9, 0.12
+FINISH_MM, FOREIGN = 1.0, 2.0  # in this last blur, tissue that is not brain pushes the mask back
 
 CLIMB = 0.04  # how far growth may rise above the darkest voxel it passed, as a share of GM
 FAT = 1.25  # times WM
@@ -51,16 +51,15 @@ def outline(image: Volume, depth: np.ndarray, levels: Levels) -> tuple[np.ndarra
     dark, sure = signal < levels.cortex_edge, depth > SURE_DEPTH
     tissue = ~dark & (depth > OUTER_DEPTH) & ((signal < FAT * levels.wm) | sure)
 
-    thick = blurred(image.with_data(tissue & (signal > levels.above_csf(0.8))), THICKNESS_MM)
-    white = (signal > 0.6 + 0.4 * levels.wm) & (thick > 0.6) & (depth > WHITE_SEED_DEPTH)
-    seeds = tissue & (sure | white | ((thick > 0.8) & (depth > CORTEX_SEED_DEPTH)))
+    solid = blurred(image.with_data(tissue & (signal > levels.above_csf(0.8))), SOLID_MM)
+    seeds = tissue & (solid > SOLID_SHARE - LESS_PER_MM * depth)
     brain = _downhill(image, seeds, tissue, CORTEX_REACH_MM) | sure
 
     coarse = downsampled(image.with_data(brain), FLUID_MM)
     near = enlarged(coarse.with_data(blurred(coarse, 0.8 * FLUID_MM)), image) > FLUID_SHARE
     mask = brain | (dark & (near | (depth > 0)))
     foreign = ~mask & ~dark
-    return brain, blurred(image.with_data(mask - np.float32(0.5) * foreign), FINISH_MM)
+    return brain, blurred(image.with_data(mask - np.float32(FOREIGN) * foreign), FINISH_MM)
 
 
 def _downhill(image: Volume, seeds: np.ndarray, through: np.ndarray, reach_mm: float) -> np.ndarray:

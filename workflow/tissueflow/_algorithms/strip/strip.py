@@ -13,7 +13,7 @@ from tissueflow._algorithms.image.volume import Box, Volume, bounding_box
 from tissueflow._algorithms.register.atlas import Atlas
 from tissueflow._algorithms.register.field import NO_BRAIN
 from tissueflow._algorithms.register.field_of_view import field_of_view, unseen_pct
-from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled
+from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, settled
 from tissueflow._algorithms.register.locate import locate
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.register.normalize import require_signal
@@ -109,15 +109,20 @@ def _fitted(
     if mask is not None:
         require_signal(head, mask)
         target = downsampled(head.with_data(head.data * mask), FIT_MM)
-    start = locate(target, template)
     coarse = downsampled(target, 2 * FIT_MM)
-    inside = pulled(template.brain, grid_under(start @ coarse.affine, coarse.shape))
-    brain = enlarged(coarse.with_data(inside), small)
-    if np.count_nonzero(target.data[brain > 0.5]) * small.voxel_ml < MIN_BRAIN_ML:
-        raise ScanError(NO_BRAIN)
+
+    def brain_under(to_template: np.ndarray) -> np.ndarray:
+        inside = pulled(template.brain, grid_under(to_template @ coarse.affine, coarse.shape))
+        brain = enlarged(coarse.with_data(inside), small)
+        if np.count_nonzero(target.data[brain > 0.5]) * small.voxel_ml < MIN_BRAIN_ML:
+            raise ScanError(NO_BRAIN)
+        return brain
+
+    start = locate(target, template)
+    seen = field_of_view(small, brain_under(start))
+    brain = brain_under(start := settled(target, seen, template, start))
     box = bounding_box(small.with_data(brain > 0.5), MARGIN_MM)
-    small, brain = small.cropped(box), brain[box]
-    seen = field_of_view(small, brain)
+    small, brain, seen = small.cropped(box), brain[box], seen[box]
     fit = fit_atlas(target.cropped(box), seen, template, start)
     return small, seen, fit, is_stripped(small, brain)
 

@@ -24,7 +24,7 @@ from tissueflow._cohort.site_effects import measure_site_effects
 from tissueflow._cohort.table import Row
 from tissueflow._cohort.tsv import Cell, format_table
 from tissueflow._files.store import write_json, write_text
-from tissueflow._report.anatomy_pictures import PALETTE
+from tissueflow._report import palette
 
 TABLE, DICTIONARY, ENIGMA_FOLDER = "regions.tsv", "regions.json", "enigma"
 _OF_COHORT = {column.name: column for column in (*IDENTITY, *REVIEW)}
@@ -126,7 +126,11 @@ def _page(measures: RegionMeasures, columns: list[Column], marks: Marks) -> dict
 
     return {
         "regions": measures.names,
-        "palette": PALETTE,
+        "palette": {
+            "structures": {name: colour for name, (_, colour) in palette.STRUCTURES.items()},
+            "thickness": palette.THICKNESS_COLOURS,
+            "thicknessRange": palette.THICKNESS_RANGE_MM,
+        },
         "twins": measures.twins,
         "columns": [vars(column) for column in shown],
         "scans": {row.outcome.scan.name: scan(at) for at, row in enumerate(measures.rows)},

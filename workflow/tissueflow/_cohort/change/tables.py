@@ -18,7 +18,7 @@ from tissueflow._cohort.change.pairs import Pair, Visit, pairs, people
 from tissueflow._cohort.column import Column, Group
 from tissueflow._cohort.table import Table
 from tissueflow._cohort.tsv import Cell
-from tissueflow._report import change_pictures
+from tissueflow._report import palette
 
 Cells = dict[str, Cell]
 
@@ -48,8 +48,8 @@ def change_over_time(table: Table, config: dict[str, Any]) -> Change:
     page = {
         "columns": [{"title": column.title, "unit": column.unit} for column in shown],
         "people": [[_shown(visit, rows, shown) for visit in visits] for visits in everyone],
-        "colours": [change_pictures.LOSS_COLOUR, change_pictures.GAIN_COLOUR],
-        "fullPercent": change_pictures.FULL_PCT,
+        "colours": [palette.LOSS_COLOUR, palette.GAIN_COLOUR],
+        "fullPercent": palette.FULL_PCT,
     }
     return Change(tables, page, list(_notes(list(rows.values()))))
 
