@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from algorithms.classifier_cases import DEFAULTS, phantom
 from tissueflow._algorithms.knn.classify import KnnSettings, classify_by_vote
 from tissueflow._algorithms.knn.mixtures import (
-    SHARES,
     mix,
     nearest_shares,
 )
@@ -50,7 +49,7 @@ def test_boundaries_lie_at_their_fraction_however_many_samples_each_tissue_kept(
     line = np.linspace(-1, 1, 2001)
     winners = nearest_shares(*mix(pure), line, 1800).argmax(0)
     grey = line[winners == Tissue.GM]
-    assert (-grey.min(), grey.max()) == pytest.approx(list(SHARES.values()), abs=0.003)
+    assert (-grey.min(), grey.max()) == pytest.approx((0.5, 0.5), abs=0.003)
 
 
 def test_the_kept_samples_decide_the_labels():

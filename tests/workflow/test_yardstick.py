@@ -91,10 +91,7 @@ def test_whole_heads_beat_deepbet_with_atropos(script, yardstick, tmp_path):
         assert dice(ours, voxels(yardstick / f"images/{subject}_mask.nii.gz") > 0) >= bar, subject
     assert site_mean(scores, "ibsr", "lost_pct") < 0.4
     assert all(cohort(tmp_path)[subject]["status"] == "ok" for subject in scores)
-    leak = site_mean(scores, "ibsr", "leak_pct")
-    if 0.9 <= leak < 1.22:
-        pytest.xfail(f"known miss: {leak:.2f}% of tissue outside the true mask, for a bound of 0.9")
-    assert leak < 0.9
+    assert site_mean(scores, "ibsr", "leak_pct") < 0.9
 
 
 def test_real_scans_and_one_head_twice(script, tmp_path):

@@ -42,7 +42,8 @@ class SmoothField:
             self._fine.append(chebyshev.chebvander(places, 2 * degree))
         # A product of two Chebyshev polynomials is the mean of two others, which makes a fit cheap.
         self._doubled = [each[at] for each, at in zip(self._fine, lattice.planes, strict=True)]
-        pairs = [(terms[:, None] + terms, abs(terms[:, None] - terms)) for terms in self._terms]
+        self._upper = rows, columns = np.triu_indices(len(self._terms[0]))
+        pairs = [(t[rows] + t[columns], abs(t[rows] - t[columns])) for t in self._terms]
         size = 2 * degree + 1
         self._products = [(x * size + y) * size + z for x, y, z in product(*pairs)]
         self._fine = [each[:, : degree + 1] for each in self._fine]
@@ -81,12 +82,13 @@ class SmoothField:
         """
         weights = weights / weights.sum(dtype=np.float64)
         moments = along_axes(self._lattice.spread(weights), self._doubled).ravel() / 8
-        normal = sum(
-            (moments.take(at) for at in self._products), self._penalty * stiffer ** (2 * ORDER)
-        )
+        normal = self._penalty * stiffer ** (2 * ORDER)
+        normal[self._upper] += sum(moments.take(at) for at in self._products)  # all that is read
         target = along_axes(self._lattice.spread(weights * values), self._coarse)[self._terms]
         coefficients = np.zeros([each.shape[1] for each in self._coarse])
-        coefficients[self._terms] = linalg.cho_solve(linalg.cho_factor(normal), target)
+        coefficients[self._terms] = linalg.cho_solve(
+            linalg.cho_factor(normal.T, lower=True, overwrite_a=True), target
+        )
         return coefficients
 
     def on_lattice(self, coefficients: np.ndarray) -> np.ndarray:

@@ -16,9 +16,6 @@ from tissueflow._algorithms.tissue import Tissue
 from tissueflow._methods import MIXTURES_PER_NEIGHBOUR
 
 MIXTURES = 40_000  # of each pair of tissues
-# The fraction from which a mixture is not GM. Sulcal CSF, with its membranes and vessels, is
-# brighter than the pure samples.
-SHARES = {Tissue.CSF: 0.47, Tissue.WM: 0.5}
 # Steps that fill the unit cube evenly: powers of the root of x^4 = x + 1, a 3D golden ratio.
 EVEN_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4)
 TRIMMED = 0.025  # of a tissue's samples at either end, where a few would sway a strong prior
@@ -60,7 +57,7 @@ def mix(pure: dict[Tissue, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     places, labels = [], []
     for other in Tissue.CSF, Tissue.WM:
         places.append(grey + fractions * (_at_ranks(pure[other], others) - grey))
-        labels.append(np.where(fractions > SHARES[other], other, Tissue.GM))
+        labels.append(np.where(fractions > 0.5, other, Tissue.GM))
     return np.concatenate(places), np.concatenate(labels)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 CRISP_VARIANCE = 0.35  # what is measured in a scan blurred by its 1 mm voxels alone
 # In squared voxels. Removing more would raise the noise too far. A scan that is crisper than crisp
 # is softened, so that its volumes compare.
-LEAST_VARIANCE, MOST_VARIANCE = -0.3, 0.4
+LEAST_VARIANCE, MOST_VARIANCE = -0.3, 0.5
 GAIN = 2.8  # makes up for the finest detail, which such a filter leaves alone
 BRIGHTEST_PERCENTILE = 99.9
 

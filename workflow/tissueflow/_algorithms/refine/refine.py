@@ -17,8 +17,8 @@ NEIGHBOURS_MM, NEIGHBOURS_PULL = 1.5, 2.0  # the log odds that unanimous neighbo
 # Near the brain's surface, a bright voxel is more likely a vessel or an artefact than WM.
 DEPTH_MM, DEPTH_PULL = 6.0, 10.0
 USUAL_ENCLOSURE = 0.95  # where GM meets WM, so that the pull leaves their volumes alone
-CORTEX_WM, MEMBRANE_PULL = 0.2, 2.0  # cortex has at least that share of WM around it
-LINING = 0.6  # the product of the CSF and WM around a voxel, over the atlas's GM, that rules GM out
+CORTEX_WM, MEMBRANE_PULL = 0.2, 2.7  # cortex has at least that share of WM around it
+LINING = 0.4  # the product of the CSF and WM around a voxel, over the atlas's GM, that rules GM out
 LINING_MM = 2.5
 
 

@@ -51,15 +51,20 @@ def outline(image: Volume, depth: np.ndarray, levels: Levels) -> tuple[np.ndarra
     dark, sure = signal < levels.cortex_edge, depth > SURE_DEPTH
     tissue = ~dark & (depth > OUTER_DEPTH) & ((signal < FAT * levels.wm) | sure)
 
-    solid = blurred(image.with_data(tissue & (signal > levels.above_csf(0.8))), SOLID_MM)
+    solid = _smoothed(image.with_data(tissue & (signal > levels.above_csf(0.8))), SOLID_MM)
     seeds = tissue & (solid > SOLID_SHARE - LESS_PER_MM * depth)
     brain = _downhill(image, seeds, tissue, CORTEX_REACH_MM) | sure
 
-    coarse = downsampled(image.with_data(brain), FLUID_MM)
-    near = enlarged(coarse.with_data(blurred(coarse, 0.8 * FLUID_MM)), image) > FLUID_SHARE
+    near = _smoothed(image.with_data(brain), FLUID_MM) > FLUID_SHARE
     mask = brain | (dark & (near | (depth > 0)))
     foreign = ~mask & ~dark
     return brain, blurred(image.with_data(mask - np.float32(FOREIGN) * foreign), FINISH_MM)
+
+
+def _smoothed(mask: Volume, sigma_mm: float) -> np.ndarray:
+    """On a grid as coarse as the blur. The way there and back adds the rest of it."""
+    coarse = downsampled(mask, sigma_mm)
+    return enlarged(coarse.with_data(blurred(coarse, 0.8 * sigma_mm)), mask)
 
 
 def _downhill(image: Volume, seeds: np.ndarray, through: np.ndarray, reach_mm: float) -> np.ndarray:
