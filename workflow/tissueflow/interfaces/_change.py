@@ -16,7 +16,7 @@ from tissueflow._algorithms.longitudinal.warps import PersonWarps
 from tissueflow._algorithms.parcellate.names import FIRST_CORTEX, NAMES
 from tissueflow._algorithms.template_space.parts import Part, find_parts, parts_of
 from tissueflow._algorithms.template_space.warp import labels_at
-from tissueflow._files.intermediates import read_stored
+from tissueflow._files.intermediates import read_notes, read_stored
 from tissueflow._files.nifti import write_nifti
 from tissueflow._files.store import read_json
 from tissueflow.interfaces._base import Stage, StageOutputs
@@ -52,9 +52,11 @@ class MeasureChange(Stage):
         tissues = tissue_regions(template.tissues, self._near_ventricles(warps))
         labels = (read_stored(labelled[s]).volume if s in labelled else None for s in scans)
         votes = label_votes(warps, labels)
-        numbers = [number for number in NAMES if votes.indptr[number] < votes.indptr[number + 1]]
+        notes = (read_notes(path) or {} for path in labelled.values())
+        named = dict(next(notes, {}).get("names", NAMES))  # anatomy.atlas may have its own cortex
+        numbers = [number for number in named if votes.indptr[number] < votes.indptr[number + 1]]
         regions = sparse.vstack([sparse.csr_array(np.array([*tissues.values()])), votes[numbers]])
-        names = [*tissues, *(NAMES[number] for number in numbers)]
+        names = [*tissues, *(named[number] for number in numbers)]
         cortex = [len(tissues) + at for at, number in enumerate(numbers) if number >= FIRST_CORTEX]
         sheets = {names[at]: [at] for at in cortex} | ({"cortex": cortex} if cortex else {})
         normals, found = cortical_normals(warps, template.tissues), {}
