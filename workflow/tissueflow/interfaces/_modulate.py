@@ -40,10 +40,8 @@ class WarpMaps(Stage):
 
     def _compute(self) -> Measures:
         inputs = self.inputs
-        maps, volumes = (
-            load_maps(inputs.gm_file, inputs.wm_file, inputs.csf_file),
-            load_volumes(inputs),
-        )
+        maps = load_maps(inputs.gm_file, inputs.wm_file, inputs.csf_file)
+        volumes = load_volumes(inputs)
         grid, space = template_grid(inputs.template_file, inputs.voxel_mm)
         found = warp_maps(maps, load_warp(inputs), *grid)
         measures: Measures = {"kept": {}, "flags": []}
@@ -52,9 +50,9 @@ class WarpMaps(Stage):
             counts = np.rint(LEVELS * found.plain.data[index]).astype(np.int16)
             path = self._out(f"warped_{name}_file", f"{stem}_probseg.nii.gz")
             write_nifti(path, found.plain.with_data(counts), PROBABILITY_STEP, space)
-            own = float(maps.data[index].sum(dtype=np.float64)) * maps.voxel_ml
             if tissue == Tissue.CSF:
                 continue
+            own = float(maps.data[index].sum(dtype=np.float64)) * maps.voxel_ml
             image = found.modulated.with_data(found.modulated.data[index])
             kept = float(image.data.sum(dtype=np.float64)) * image.voxel_ml / own if own else 1
             measures["kept"][name] = kept

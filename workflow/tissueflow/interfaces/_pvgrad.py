@@ -9,7 +9,7 @@ from tissueflow.interfaces._settings import with_settings
 
 @with_settings("pvgrad")
 class ClassifyPVGradInputs(CorrectedInputs, ExtentInputs):
-    bias_file = file(desc="the fields from Correct, to be passed on as part of the whole field")
+    bias_file = file(desc="the fields from Correct, to be passed on")
 
 
 class ClassifyPVGrad(BiasClassifier):
@@ -21,8 +21,6 @@ class ClassifyPVGrad(BiasClassifier):
         brain, affine = load_corrected(self.inputs)
         result = classify(with_lesions_filled(brain), self._settings("pvgrad", Settings))
         self._write(result, affine)
-        bias = result.bias
         if self.inputs.bias_file:
-            bias = load_bias(self.inputs.bias_file) * (1 if bias is None else bias)
-        self._write_bias(bias, brain, affine)
+            self._write_bias(load_bias(self.inputs.bias_file), brain, affine)
         return result.measures

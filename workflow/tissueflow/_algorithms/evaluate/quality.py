@@ -27,7 +27,7 @@ EXPECTED_PRIOR, UNEXPECTED_PRIOR = 0.7, 0.05
 SHELL_GRID_MM = 4.0
 ENOUGH_VOXELS = 50_000  # for a median
 # Tools and templates differ this much in where they put one head. Few heads are this large.
-SAME_SCALE, SAME_TURN_DEG, SAME_PLACE_MM = 0.06, 3.0, 6.0  # two tools' fits differ by 5% in scale
+SAME_SCALE, SAME_TURN_DEG, SAME_PLACE_MM = 0.06, 3.0, 6.0
 IN_TEMPLATE_SPACE = (
     "the T1w seems to be in template space (MNI) already, as it has the atlas's size and position, "
     "so its volumes are not the person's own; give the scan as it was acquired"

@@ -20,7 +20,19 @@ def cohens_kappa(table: np.ndarray) -> float:
 
 
 def score_labels(labels: np.ndarray, reference: np.ndarray) -> Measures:
-    """`kappa`, Dice and Jaccard over the reference's tissue; `kappa_gw` over the whole volume."""
+    """Measure how well labels agree with a reference.
+
+    Parameters
+    ----------
+    labels, reference : (X, Y, Z) arrays
+        Tissue values on one grid.
+
+    Returns
+    -------
+    dict
+        `kappa`, Dice and Jaccard over the reference's tissue; `kappa_gw` and `confusion` over the
+        whole volume.
+    """
     table = confusion_matrix(labels, reference)
     in_brain = table.copy()
     in_brain[Tissue.BACKGROUND] = 0

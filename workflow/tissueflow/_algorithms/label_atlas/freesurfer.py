@@ -33,12 +33,9 @@ def on_icbm(source: Volume, icbm: Atlas) -> Volume:
     plain = resample(source, template.shape, template.affine, nearest=True)
     levels = overall_levels(template, icbm.priors.cropped(box).data.argmax(0))
     scale = on_scale(template.data, levels)
-    beside = (
-        blurred(plain.with_data(names.is_one_of(plain.data, names.PUTAMEN)), CLAUSTRUM_MM) > 0.1
-    )
-    labels[names.is_one_of(labels, names.NUCLEI) | beside & (labels < names.FIRST_CORTEX)] = (
-        NO_CORTEX
-    )
+    putamen = plain.with_data(names.is_one_of(plain.data, names.PUTAMEN))
+    beside = (blurred(putamen, CLAUSTRUM_MM) > 0.1) & (labels < names.FIRST_CORTEX)
+    labels[names.is_one_of(labels, names.NUCLEI) | beside] = NO_CORTEX
     for pair in names.NUCLEI:
         for number, inside in zip(pair, _nucleus(plain, scale, pair), strict=True):
             labels[inside] = number
@@ -65,7 +62,7 @@ def _warped(source: Volume, icbm: Atlas, template: Volume) -> np.ndarray:
 def _nucleus(labels: Volume, scale: np.ndarray, pair: tuple[int, int]) -> list[np.ndarray]:
     """Left and right: the mean of the two sides, less what the template shows to be CSF or WM."""
     left, right = (labels.data == number for number in pair)
-    both = left.astype(np.float32) + _mirrored(labels.with_data(right))
+    both = left.astype(np.float32) + right[::-1]  # the template and its grid are symmetric
     box = bounding_box(labels.with_data(both > 0), 3 * CLAUSTRUM_MM)
     share = labels.with_data(both / 2).cropped(box)
     inside, values = blurred(share, EDGE_MM) > 0.5, scale[box]
@@ -80,9 +77,4 @@ def _nucleus(labels: Volume, scale: np.ndarray, pair: tuple[int, int]) -> list[n
         inside &= ndimage.distance_transform_edt(~core, share.spacing) < CLAUSTRUM_MM + 0.5
     whole = np.zeros(labels.shape, bool)
     whole[box] = inside
-    return [whole, _mirrored(labels.with_data(whole))]
-
-
-def _mirrored(region: Volume) -> np.ndarray:
-    """The template and its grid are symmetric."""
-    return region.data[::-1]
+    return [whole, whole[::-1]]

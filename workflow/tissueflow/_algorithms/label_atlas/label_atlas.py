@@ -43,6 +43,11 @@ def fit_label_atlas(
         The study's template, if it is another.
     own : OwnLabels, optional
         Each structure that it has replaces the bundled one, and any cortex all the cortex.
+
+    Returns
+    -------
+    LabelAtlas
+        On the box around the template's brain, with voxels of at least 1 mm.
     """
     images = [on_icbm(bundled, icbm), find_parts(icbm)]
     if atlas:
@@ -121,9 +126,8 @@ def _fluid(labels: Volume, parts: np.ndarray, side: np.ndarray) -> np.ndarray:
     box = bounding_box(labels.with_data(near), 0)
     inner, side = labels.cropped(box), side[box]
     seeds = inner.data * is_one_of(inner.data, names.VENTRICLES)
-    seeds[is_one_of(inner.data, names.AMYGDALA)] = names.TEMPORAL_HORN[
-        0
-    ]  # mostly shut in the young
+    # The temporal horn is mostly shut in the young, so the amygdala marks where it ends.
+    seeds[is_one_of(inner.data, names.AMYGDALA)] = names.TEMPORAL_HORN[0]
     nearest = _nearest(inner.with_data(seeds))
     for pair in names.LATERAL_VENTRICLE, names.TEMPORAL_HORN:
         nearest = np.where(is_one_of(nearest, pair), np.take(pair, side), nearest)

@@ -44,7 +44,23 @@ def seen(warps: PersonWarps, scan: int, lesions: Volume, flair: Volume, wm: np.n
 def lesion_change(
     warps: PersonWarps, before: Seen, after: Seen, wm: np.ndarray
 ) -> tuple[np.ndarray, dict[str, float]]:
-    """(N,) labels and their measures. A patch that touches a lesion of the baseline is growth."""
+    """Find the lesions that a later scan has gained. A patch that touches an old one is growth.
+
+    Parameters
+    ----------
+    warps : PersonWarps
+    before, after : Seen
+        The baseline and the later scan.
+    wm : (N,) bool array
+        The template's white matter, whose healthy part gives the noise.
+
+    Returns
+    -------
+    labels : (N,) uint8 array
+        0, `NEW` or `GROWN`.
+    measures : dict
+        `new_lesions`, `new_lesion_ml` and `lesion_growth_ml`.
+    """
     rise = after.flair - before.flair
     healthy = rise[wm & np.isfinite(rise) & ~before.lesions & ~after.lesions]
     spread = SD_PER_MAD * np.median(np.abs(healthy)) if healthy.size else np.inf

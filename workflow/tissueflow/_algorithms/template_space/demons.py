@@ -28,7 +28,21 @@ CUT_AT_FACE_MM2, CUT_INSIDE_MM2 = 100.0, 2000.0  # of tissue in a last slice
 
 @one_blas_thread()
 def fit_warp(tissues: Volume, atlas: Volume, to_template: np.ndarray) -> Warp:
-    """Both volumes are stacks of GM and WM, the scan's on its whole grid."""
+    """Register a scan's tissue maps to the atlas's, from coarse to fine and with no folds.
+
+    Parameters
+    ----------
+    tissues : Volume
+        (2, X, Y, Z) GM and WM, on the scan's whole grid: tissue at a face counts as cut off.
+    atlas : Volume
+        (2, I, J, K) the same in template space.
+    to_template : (4, 4) array
+        The affine fit, from the scan's world to the template's.
+
+    Returns
+    -------
+    Warp
+    """
     cuts = _cuts(tissues)
     placed = Volume(tissues.data, to_template @ tissues.affine)
     cuts = cuts @ np.linalg.inv(placed.affine)

@@ -34,7 +34,21 @@ def output_grid(
 
 
 def warp_maps(maps: Volume, warp: Warp, shape: tuple[int, ...], affine: np.ndarray) -> WarpedMaps:
-    """Linear interpolation of a stack, which reaches half a voxel past its grid, as in ITK."""
+    """Carry a scan's maps to the template by linear interpolation, plain and modulated.
+
+    Parameters
+    ----------
+    maps : Volume
+        (N, I, J, K), not all zero. They reach half a voxel past their grid, as in ITK.
+    warp : Warp
+    shape, affine
+        A grid of cubic voxels in template space, as from `output_grid`.
+
+    Returns
+    -------
+    WarpedMaps
+        Both (N, *shape).
+    """
     maps = maps.cropped(bounding_box(maps.with_data(maps.data.max(0) > 0), 0))
     to_voxels, last = np.linalg.inv(maps.affine), np.reshape(maps.shape, (3, 1, 1, 1)) - 1
     growth = warp.pull.with_data(jacobian(warp.pull.data / warp.pull.spacing[0].item()))

@@ -39,16 +39,8 @@ TENTORIUM = (  # x, y, z; it goes on over the top of the midbrain
     *((30, -30, -29), (30, -45, -22), (30, -60, -19), (30, -85, -21)),
     *((45, -42, -29), (45, -60, -24), (45, -78, -23), (58, -45, -31), (58, -62, -27)),
 )
-FRONT = (
-    (0, -8),
-    (10, -9),
-    (16, -14),
-    (20, -24),
-    (30, -28),
-    (40, -34),
-    (50, -38),
-    (70, -44),
-)  # x, y
+# x, y of the front edge of what lies below the tentorium
+FRONT = ((0, -8), (10, -9), (16, -14), (20, -24), (30, -28), (40, -34), (50, -38), (70, -44))
 DOUBT_MM = 2.0
 VENTRICLES = (  # horns, body and atrium of the lateral one; the third; the fourth
     *((10, 18, 8), (8, 0, 20), (16, -22, 24), (24, -42, 14), (30, -50, 4)),
