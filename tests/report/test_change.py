@@ -70,6 +70,17 @@ def test_a_structure_is_the_sum_of_its_sides(tmp_path):
     assert cells(sides, "Left-Hippocampus", "Right-Hippocampus") == ["-6", "0"]
 
 
+def test_the_regions_of_a_users_atlas_have_their_change(tmp_path):
+    study = person("a", {"1": 100, "2": 94})
+    for outcome, size in zip(study, (10, 9), strict=True):
+        outcome.jobs["parcellate"] = {"measures": {"by_region": {"volume_ml": {"own": size}}}}
+        change = outcome.person["jobs"]["change"]["measures"]
+        change["scans"][outcome.scan.name]["volumes_ml"]["own"] = size
+    changes(tmp_path, study, anatomy=DEFAULTS["anatomy"] | {"enabled": True})
+    rows = read(tmp_path / "change_regions.tsv")
+    assert [cells(row, "region", "volume_change_pct") for row in rows] == [["own", "-10"]]
+
+
 def test_a_failed_scan_or_another_head_is_no_baseline(tmp_path):
     study = person("a", {"1": None, "2": 100, "3": 99, "4": None}, [0, 1, 3, 4])
     study += person("b", {"1": 80, "2": 100, "3": 98}, stranger="1")

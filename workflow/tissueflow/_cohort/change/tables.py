@@ -85,7 +85,10 @@ def _add_covariates(
 
 def _by_region(pair: Pair, cells: Cells) -> Iterator[Cells]:
     about = {column.name: cells[column.name] for column in PAIR}
-    for name in NAMES.values() if pair.baseline and pair.later.found_by("change") else ():
+    if not (pair.baseline and pair.later.found_by("change")):
+        return
+    parcellated = pair.later.row.outcome.measures("parcellate").get("by_region", {})
+    for name in parcellated.get("volume_ml") or NAMES.values():  # a user's atlas has its own
         yield about | {
             "region": name,
             "volume_change_pct": pair.percent("volumes_ml", name),
