@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from tissueflow._algorithms.spread import SD_PER_MAD
 from tissueflow._cohort.column import Group
 from tissueflow._cohort.table import Table, values_of
 
 OUTLIER_LIMIT = 4.0  # robust standard deviations from the site's median
 LEAST_SITE_SCANS = 5
-_SD_PER_MAD = 1.4826
 _LEAST_SPREAD = 0.01  # of the median: where scans barely differ, a trifle is no outlier
 
 
@@ -38,4 +38,4 @@ def robust_scores(values: np.ndarray, sites: np.ndarray) -> np.ndarray:
 
 
 def _robust_sd(deviations: np.ndarray) -> float:
-    return _SD_PER_MAD * float(np.median(np.abs(deviations)))
+    return SD_PER_MAD * float(np.median(np.abs(deviations)))

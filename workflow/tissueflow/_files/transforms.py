@@ -33,7 +33,7 @@ def read_composite(path: Path) -> sitk.CompositeTransform:
     try:
         return sitk.CompositeTransform(sitk.ReadTransform(str(path)))
     except RuntimeError as error:
-        raise ScanError(f"{path}: is no ITK transform. Give a file that Warp wrote.") from error
+        raise ScanError(f"{path}: is no ITK transform. Give a file that FitWarp wrote.") from error
 
 
 def _copy(name: str, item: h5py.Group | h5py.Dataset, target: h5py.File) -> None:

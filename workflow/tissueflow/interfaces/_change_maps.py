@@ -5,7 +5,8 @@ from tissueflow._algorithms.brain import Measures
 from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.longitudinal.volumes import local_change
-from tissueflow._algorithms.template_space.maps import FWHM_PER_SIGMA, output_grid
+from tissueflow._algorithms.spread import FWHM_PER_SIGMA
+from tissueflow._algorithms.template_space.maps import output_grid
 from tissueflow._files.images import space_of
 from tissueflow._files.nifti import write_nifti
 from tissueflow._files.placement import Space

@@ -6,6 +6,7 @@ from tissueflow._algorithms.image.coarse import blurred, coarsened, local_mean
 from tissueflow._algorithms.image.coverage import covered
 from tissueflow._algorithms.image.dilate import dilated
 from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.spread import SD_PER_MAD
 
 SURE_WM, POSSIBLE_WM = 0.7, 0.5
 COARSE_MM = 2.0
@@ -15,7 +16,7 @@ CLEAR_OF_SCALP_MM, CLEAR_OF_BRAIN_MM = 4.0, 10.0
 MIN_AIR_ML = 20.0
 
 ENHANCED = 1.2  # times the WM nearby; no other tissue inside the skull is this bright on a T1w
-ABOVE_NOISE, SD_PER_MAD = 5.0, 1.4826
+ABOVE_NOISE = 5.0
 DARKEST_WM = 0.7  # darker voxels are ventricle or lesion, whatever the atlas expects
 SAMPLE_MM = 2.0  # levels and depths are smooth; only the vessels need every voxel
 WM_LEVEL_MM = 15.0

@@ -12,7 +12,7 @@ def roughness(image: np.ndarray, voxels: np.ndarray, spacing: np.ndarray) -> np.
     ----------
     image : (X, Y, Z) array
     voxels : (N,) int array
-        Flat indices. On a face of the grid, the missing neighbour is taken from the opposite face.
+        Flat indices. On a face of the grid, another face's voxel stands in for the missing one.
     spacing : (3,) array
         Voxel sides in mm.
 

@@ -9,9 +9,9 @@ from scipy import ndimage
 from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.fitting.voxels import table
 from tissueflow._algorithms.image.lattice import Lattice
+from tissueflow._algorithms.spread import FWHM_PER_SIGMA
 from tissueflow._algorithms.tissue import BRAIN_TISSUES, Tissue
 
-FWHM_PER_SIGMA = 2.3548
 NO_CHANCE = np.float32(1e-30)
 # Inside the mask, this share of the atlas's background stays non-brain; the rest becomes CSF.
 MASK_DOUBT = 0.1

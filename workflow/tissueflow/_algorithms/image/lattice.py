@@ -67,7 +67,7 @@ class Lattice:
         """Gaussian smoothing of (N,) values, zero outside, given on the whole (X, Y, Z) grid."""
         kernels = []
         for planes, size, side in zip(self.planes, self.grid_shape, self.spacing, strict=True):
-            distances = (planes[:, None] - np.arange(size)) * side / sigma_mm
+            distances = np.abs(planes[:, None] - np.arange(size)) * side / sigma_mm
             kernel = np.exp(-0.5 * np.minimum(distances, FARTHEST_SIGMAS) ** 2)
             kernels.append((kernel / kernel.sum(0)).astype(np.float32))
         return along_axes(self.spread(values.astype(np.float32)), kernels)

@@ -13,13 +13,13 @@ from tissueflow._algorithms.image.coarse import blurred, local_mean
 from tissueflow._algorithms.image.resample import values_at
 from tissueflow._algorithms.image.volume import Volume
 from tissueflow._algorithms.longitudinal.warps import PersonWarps
+from tissueflow._algorithms.spread import SD_PER_MAD
 
 NEW, GROWN = 1, 2  # the labels
 STIFF_MM = 4.0  # so smoothed, the warp follows the ventricles and cannot swallow a lesion
 LEVEL_MM, NOISE_MM = 15.0, 0.7
 LEAST_RISE_SDS = 3.0
 LEAST_ML = 0.014  # a ball 3 mm wide, the least that counts as a lesion in MS
-SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)

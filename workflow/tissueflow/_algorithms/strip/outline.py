@@ -19,7 +19,7 @@ OUTER_DEPTH = -9.0
 CORTEX_REACH_MM = 9.0
 FLUID_MM, FLUID_SHARE = 4.0, 0.275  # the brain, so blurred and cut, reaches 2 mm out, and cisterns
 DENOISING_MM = 0.55
-# A seed has so much tissue around it, which dura and marrow lack. Deeper in the atlas, less will do.
+# A seed has this share of tissue around it, which dura and marrow lack. Deeper, less will do.
 SOLID_MM, SOLID_SHARE, LESS_PER_MM = 2.0, 0.9, 0.12
 FINISH_MM, FOREIGN = 1.0, 2.0  # in this last blur, tissue that is not brain pushes the mask back
 

@@ -9,10 +9,10 @@ from tissueflow._algorithms.image.coarse import blurred
 from tissueflow._algorithms.image.resample import resample
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.register.transforms import translation
+from tissueflow._algorithms.spread import FWHM_PER_SIGMA
 from tissueflow._algorithms.template_space.fields import jacobian, sampled
 from tissueflow._algorithms.template_space.warp import Warp, moved
 
-FWHM_PER_SIGMA = 2.3548
 WIDEST_SAMPLE_MM = 2.0  # a wider voxel is the mean of several samples, or it would miss cortex
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tissueflow._algorithms.parcellate.names import NAMES, NUCLEI, STRUCTURE_NAMES, right_twin
+from tissueflow._algorithms.spread import SD_PER_MAD
 from tissueflow._cohort.outliers import OUTLIER_LIMIT, robust_scores
 from tissueflow._cohort.table import Row
 
@@ -13,7 +14,6 @@ MEASURED_BY = {"volume_ml": "parcellate", "thickness_mm": "thickness", "area_mm2
 JUDGED = ("volume_ml", "thickness_mm")
 LOPSIDED = 1.5  # the ratio of two sides that no healthy nucleus or thickness reaches
 _NUCLEI = {NAMES[left] for left, _ in NUCLEI}
-_SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -96,5 +96,5 @@ def _is_far(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
         departures[groups == group] = np.abs(members / np.ma.median(members, 0) - 1).filled(0)
     if not (judged := scores != 0).any():
         return judged
-    usual = _SD_PER_MAD * np.median(departures[judged])
+    usual = SD_PER_MAD * np.median(departures[judged])
     return (np.abs(scores) > OUTLIER_LIMIT) & (departures > OUTLIER_LIMIT * usual)
