@@ -14,7 +14,7 @@ from tissueflow._algorithms.image.lattice import Lattice
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
 
-LATTICE_MM = 3.0
+LATTICE_MM = 2.0  # at 3 mm, which voxels it happens to hit would move the WM by up to 0.5%
 FEWEST_VOXELS = 100
 # Thin cortex has few flat voxels, so most count. But where CSF is bright, a little of it in a
 # voxel would pass for bias.
