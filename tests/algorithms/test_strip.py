@@ -122,22 +122,22 @@ def test_a_loosely_stripped_scan_loses_its_scalp(atlas, head):
     assert_sound(found.mask, head)
 
 
-def test_the_origin_and_the_threads_change_nothing_and_the_gain_next_to_nothing(atlas, head, found):
+def test_the_threads_change_nothing_and_the_origin_and_gain_only_the_rounding(atlas, head, found):
     def priors(t1, stripping):
         settings = NormalizeSettings(parameters=12, warp=True)
         return normalize(t1, stripping.mask, atlas, settings, stripping.fit).priors.data
 
     t1 = head.images["T1w"]
-    expected, moved = priors(t1, found), reposed(t1, (1000.3, -71.7, 0.45))
+    expected = priors(t1, found)
     with threadpool_limits(3):
-        again = strip_skull(moved, atlas)
+        again = strip_skull(t1, atlas)
+        assert np.array_equal(priors(t1, again), expected)
     assert np.array_equal(again.mask, found.mask) and np.array_equal(again.cavity, found.cavity)
-    np.testing.assert_allclose(priors(moved, again), expected, atol=1e-5)
 
-    scaled = t1.with_data(t1.data * np.float32(0.0137))
-    again = strip_skull(scaled, atlas)
-    assert dice(again.mask, found.mask) > 0.9999 and dice(again.cavity, found.cavity) > 0.9999
-    assert np.abs(priors(scaled, again) - expected).mean() < 1e-4
+    for same in reposed(t1, (1000.3, -71.7, 0.45)), t1.with_data(t1.data * np.float32(0.0137)):
+        again = strip_skull(same, atlas)
+        assert dice(again.mask, found.mask) > 0.9999 and dice(again.cavity, found.cavity) > 0.9999
+        assert np.abs(priors(same, again) - expected).mean() < 1e-4
 
 
 def test_voxel_sizes_in_metres_are_refused(atlas, head):

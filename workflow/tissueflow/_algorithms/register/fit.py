@@ -26,9 +26,10 @@ from tissueflow._algorithms.register.template import FIT_MM, RIM_MM, Template
 from tissueflow._algorithms.register.transforms import grid_under, split
 
 GRID_MM, COARSE_MM = 3.0, 5.0  # on which scan and template are compared
-# A field that falls off at the rim can pass for a smaller brain. So the field, still stiff, and the
-# affine map take turns until they agree, which they do wherever they start.
-STIFF_MM, SUPPLE_MM, TURNS = 150.0, 60.0, 10
+# A field that falls off at the rim can pass for a smaller brain. So the field and the affine map
+# take turns until they agree, first with a stiff field, which they then do wherever they start.
+# Only a supple one follows an array coil.
+STIFF_MM, SUPPLE_MM, TURNS = 150.0, 60.0, 4
 # Stiff on a head, lest the warp step over a thin skull and take the scalp for cortex.
 HEAD_LEVEL = WarpLevel(knot_mm=11.0, stiffness=1.5e-4)
 BRAIN_LEVELS = WarpLevel(8.0, 7e-5), WarpLevel(5.0, 4e-5)
@@ -86,11 +87,11 @@ def settled(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarra
     """
     soft = replace(template, image=coarsened(template.image, 2 * FIT_MM))
     model = _Model(scan, seen, soft, start, COARSE_MM)
-    for turn in range(TURNS):
-        if turn % (TURNS // 2) == 0:  # it is fitted within the brain, which has moved by now
-            field = model.new_field(STIFF_MM)
-        model.refine_field(field)
-        model.refine_affine(12)
+    for cutoff_mm in STIFF_MM, STIFF_MM, SUPPLE_MM:
+        field = model.new_field(cutoff_mm)  # it is fitted within the brain, which has moved by now
+        for _ in range(TURNS):
+            model.refine_field(field)
+            model.refine_affine(12)
     return model.fit.to_template
 
 
