@@ -129,6 +129,9 @@ rule lesions:
         priors_file=rules.normalize.output.priors_file,
         structures_file=rules.normalize.output.structures_file,
         corrected_file=rules.correct.output.out_file,
+        affine_file=rules.normalize.output.affine_file,
+        template_file=rules.atlas.output.template_file,
+        atlas_priors_file=rules.atlas.output.priors_file,
     output:
         lesions_file=work("{scan}/lesions.nii.gz"),
         measures_file=work("{scan}/lesions.json"),

@@ -7,9 +7,11 @@ from scipy import ndimage
 
 from tissueflow._algorithms.brain import Brain, brain_box
 from tissueflow._algorithms.image.volume import Volume
+from tissueflow._algorithms.register.normalize import unwarped_gm
 from tissueflow._algorithms.simulate.heads import simulate_head
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._api import prepare_brain
+from tissueflow._files.atlas_files import kept_atlas
 from tissueflow._study.config import default_config
 
 DEFAULTS = default_config()
@@ -50,6 +52,7 @@ class Case:
     lesions: np.ndarray
     labels: np.ndarray
     mask: Volume  # on the head's grid
+    atlas_gm: np.ndarray  # not warped
 
     def with_flair(self, flair):
         images = np.stack([self.brain.images[0], flair])
@@ -67,4 +70,6 @@ def prepared(head, images, lesions):
     mask = images["T1w"].with_data(head.mask.astype(np.float32))
     scan = prepare_brain(images | {"mask": mask}, DEFAULTS | {"align": {"register": False}})
     box = brain_box(scan.native.mask)
-    return Case(scan.correction.brain, scan.brain, lesions[box], head.labels[box], scan.native.mask)
+    mask, atlas = scan.native.mask, kept_atlas(DEFAULTS["atlas"])
+    gm = unwarped_gm(mask.cropped(box), atlas, scan.to_template)
+    return Case(scan.correction.brain, scan.brain, lesions[box], head.labels[box], mask, gm)

@@ -36,7 +36,7 @@ def healthy(atlas):
 
 def find(case, is_flair_aligned=True, **changes):
     return find_lesions(
-        case.brain, LesionSettings(**DEFAULTS["lesions"] | changes), is_flair_aligned
+        case.brain, case.atlas_gm, LesionSettings(**DEFAULTS["lesions"] | changes), is_flair_aligned
     )
 
 
@@ -82,7 +82,8 @@ def test_cortex_is_no_lesion_where_the_atlas_has_put_white_matter(healthy):
     ):
         assert (case.labels[misfit] == Tissue.GM).sum() * VOXEL_ML > 0.5
         priors[:, *misfit] = np.eye(4)[Tissue.WM].reshape(4, 1, 1, 1)
-    assert find(replace(case, brain=replace(case.brain, priors=priors))).mask.sum() * VOXEL_ML < 0.2
+    case = replace(case, brain=replace(case.brain, priors=priors), atlas_gm=priors[Tissue.GM])
+    assert find(case).mask.sum() * VOXEL_ML < 0.2
 
 
 def test_an_uneven_flair_makes_no_lesions_and_is_warned_of(healthy):

@@ -5,10 +5,12 @@ import sys
 from importlib import import_module
 from statistics import mean
 
+import nibabel as nib
 import pytest
 
 from algorithms.head_cases import dice
 from running import CHECKOUT, cohort, result, tissueflow, voxels
+from tissueflow import classify
 
 SCRIPTS = CHECKOUT.parent / "shared/yardstick"
 
@@ -119,6 +121,16 @@ def test_real_scans_and_one_head_twice(script, tmp_path):
     assert all(cause in reasons[subject] for subject, cause in causes.items()), reasons
     healthy = [row for row in cohort(out).values() if row["site"] in ("pairs", "freesurfer")]
     assert max(float(row["lesion_ml"]) for row in healthy) < 0.2
+
+
+def test_a_heavy_load_of_real_lesions_shows_in_part_on_the_t1w_alone(yardstick):
+    t1w, truth = (
+        nib.load(SCRIPTS / f"data/clinic/lesions/ms19_{role}.nii.gz") for role in ("T1w", "truth")
+    )
+    found = classify(t1w)
+    assert found.lesion_ml > 4.5
+    assert any("dark patches" in said for said in found.flags + found.warnings)
+    assert (truth.get_fdata()[found.lesions.get_fdata() > 0] > 0).mean() > 0.75
 
 
 def test_one_anatomy_on_eight_scanners(script, tmp_path):

@@ -29,7 +29,7 @@ from tissueflow._algorithms.losses import loss_flag, with_suspects
 from tissueflow._algorithms.match.ranges import MatchSettings, find_ranges
 from tissueflow._algorithms.refine.refine import RefineSettings, refine
 from tissueflow._algorithms.register.align import AlignSettings
-from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize
+from tissueflow._algorithms.register.normalize import NormalizeSettings, normalize, unwarped_gm
 from tissueflow._algorithms.sample.sampling import SampleSettings, draw_training_set
 from tissueflow._algorithms.strip.intracranial import with_csf_to_skull
 from tissueflow._algorithms.strip.strip import Stripping, strip_skull
@@ -205,8 +205,9 @@ def prepare_brain(
                 lesions = given_lesions(given, correction.brain, native.mask, alignments)
         else:
             is_aligned = alignments.get("FLAIR", {}).get("aligned", False)
+            gm = unwarped_gm(t1.with_data(brain.mask), atlas, fit.to_template)
             lesions = find_lesions(
-                correction.brain, LesionSettings(**config["lesions"]), is_aligned
+                correction.brain, gm, LesionSettings(**config["lesions"]), is_aligned
             )
         brain, measures["lesions"] = replace(brain, lesions=lesions.mask), lesions.measures
     return Prepared(brain, t1.affine, native, fit.to_template, report, head, outlines, correction)

@@ -1,6 +1,8 @@
 """A scan's lesions, from the best contrast that it has."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,13 +42,17 @@ class _UnfitFlair(Exception):
 
 
 @one_blas_thread()
-def find_lesions(brain: Brain, settings: LesionSettings, is_flair_aligned: bool = True) -> Lesions:
+def find_lesions(
+    brain: Brain, atlas_gm: np.ndarray, settings: LesionSettings, is_flair_aligned: bool = True
+) -> Lesions:
     """Find white-matter lesions: bright on a FLAIR, or else dark on the T1w.
 
     Parameters
     ----------
     brain : Brain
         Corrected, with (C, X, Y, Z) images.
+    atlas_gm : (X, Y, Z) array
+        The atlas's GM before its warp, which draws GM into any large dark patch of a T1w.
     settings : LesionSettings
     is_flair_aligned : bool, optional
         A FLAIR that is not aligned is left out.
@@ -60,16 +66,17 @@ def find_lesions(brain: Brain, settings: LesionSettings, is_flair_aligned: bool 
     t1 = t1_tissues(brain)
     if t1 is None or t1.contrast < LEAST_CONTRAST:
         return Lesions(None, {"unchecked": ["lesions: the T1w has too little contrast"]})
+    dark = partial(_dark_patches, brain, t1, atlas_gm)
     if "FLAIR" not in brain.contrasts or not is_flair_aligned:
-        return _from_t1w(brain, t1, settings, [])
+        return _from_t1w(brain, dark(), settings, [])
     try:
-        return _from_flair(brain, t1)
+        return _from_flair(brain, t1, dark)
     except _UnfitFlair as fault:
         warning = f"the FLAIR {fault}, so lesions come from the T1w alone; check the FLAIR's file"
-        return _from_t1w(brain, t1, settings, [warning])
+        return _from_t1w(brain, dark(), settings, [warning])
 
 
-def _from_flair(brain: Brain, t1: T1Tissues) -> Lesions:
+def _from_flair(brain: Brain, t1: T1Tissues, dark: Callable[[], np.ndarray]) -> Lesions:
     bright, spread = _brightness(brain, t1)
     mask, warnings = outliers(brain, t1, bright, FLAIR_RULE), []
     if spread > UNEVEN:
@@ -79,7 +86,7 @@ def _from_flair(brain: Brain, t1: T1Tissues) -> Lesions:
         )
     white, missing = brain.priors[Tissue.WM] * brain.mask, ~bright.possible
     if (share := 1 - (white * missing).sum() / white.sum()) < WHOLE_BRAIN:
-        mask |= missing & outliers(brain, t1, _darkness(brain, t1), T1W_RULE)
+        mask |= missing & dark()
         warnings.append(
             f"the FLAIR covers {share:.0%} of the white matter; lesions in the rest come from "
             "the T1w alone, so lesion_ml may be too low"
@@ -88,9 +95,8 @@ def _from_flair(brain: Brain, t1: T1Tissues) -> Lesions:
 
 
 def _from_t1w(
-    brain: Brain, t1: T1Tissues, settings: LesionSettings, warnings: list[str]
+    brain: Brain, mask: np.ndarray, settings: LesionSettings, warnings: list[str]
 ) -> Lesions:
-    mask = outliers(brain, t1, _darkness(brain, t1), T1W_RULE)
     millilitres = np.count_nonzero(mask) * brain.spacing.prod() / 1000
     finding = (
         f"{millilitres:.1f} ml of dark patches in the white matter are taken for lesions and "
@@ -124,13 +130,17 @@ def _brightness(brain: Brain, t1: T1Tissues) -> tuple[Evidence, float]:
         raise _UnfitFlair("looks T1-weighted, as its cortex is darker than its white matter")
     spread = 1 - float(np.percentile(wm, 16)) / white  # lesions lie on the other side
     margin = max(FLAIR_MARGIN, NOISE_SDS * spread, grey)
-    return Evidence(flair / white - 1, margin, max(bright_grey, 0), covered, covered), spread
+    cortex, atlas_gm = max(bright_grey, 0), brain.priors[Tissue.GM]
+    return Evidence(flair / white - 1, margin, cortex, atlas_gm, covered, covered), spread
 
 
-def _darkness(brain: Brain, t1: T1Tissues) -> Evidence:
-    possible = brain.mask & ~t1.fluid
+def _dark_patches(brain: Brain, t1: T1Tissues, atlas_gm: np.ndarray) -> np.ndarray:
+    # Only the warp follows a caudate that wide ventricles have pushed into the atlas's WM.
+    possible = brain.mask & ~t1.fluid & (brain.priors[Tissue.GM] < 0.5)
     if brain.structures is not None:  # the deep nuclei and the brain stem lie between GM and WM
         possible &= abs(brain.structures) < 0.5
     unmixed = ~dilated(t1.fluid, brain.spacing, NEAR_MM)
     like_cortex = brain.mask & unmixed & (t1.darkness > T1W_MARGIN)
-    return Evidence(np.minimum(t1.darkness, 1), T1W_MARGIN, 1, possible, unmixed, like_cortex)
+    darkness = np.minimum(t1.darkness, 1)
+    evidence = Evidence(darkness, T1W_MARGIN, 1, atlas_gm, possible, unmixed, like_cortex)
+    return outliers(brain, t1, evidence, T1W_RULE)

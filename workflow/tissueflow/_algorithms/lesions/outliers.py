@@ -37,6 +37,7 @@ class Evidence:
     departure: np.ndarray  # (X, Y, Z) y
     margin: float  # the ceiling where there is no GM
     cortex: float  # y of cortex
+    grey: np.ndarray  # (X, Y, Z) the atlas's share of GM
     possible: np.ndarray  # (X, Y, Z) bool: where a lesion may be
     unmixed: np.ndarray  # (X, Y, Z) bool: where partial volume cannot pass for one
     like_cortex: np.ndarray | None = None  # (X, Y, Z) bool, if cortex and lesions look alike
@@ -57,7 +58,7 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     Parameters
     ----------
     brain : Brain
-        For its (X, Y, Z) mask and its priors.
+        For its (X, Y, Z) mask, priors and structures.
     t1 : T1Tissues
     evidence : Evidence
     rule : PatchRule
@@ -72,7 +73,7 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     def near(image: np.ndarray, sigma_mm: float = NEAR_MM) -> np.ndarray:
         return blurred(grid.with_data(image), sigma_mm)
 
-    ceiling = evidence.margin + GM_GAIN * evidence.cortex * near(brain.priors[Tissue.GM])
+    ceiling = evidence.margin + GM_GAIN * evidence.cortex * near(evidence.grey)
     deep = cells.smooth(brain.mask, DEPTH_MM) > ENCLOSED
     edges = deep & evidence.possible & (evidence.departure > EDGE * ceiling)
     seeds = edges & evidence.unmixed & (evidence.departure > ceiling)
@@ -85,7 +86,7 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     patches = Patches(seeds, spacing)
     white_around = patches.total(near(white))
     is_in_wm = white_around > rule.white_around * patches.total(near(white | ~seeds))
-    far_mm3 = patches.mm3(near(brain.priors[Tissue.GM][box], FAR_MM) < FAR_FROM_GM)
+    far_mm3 = patches.mm3(near(evidence.grey[box], FAR_MM) < FAR_FROM_GM)
     chosen = (is_in_wm & (patches.mm3() > SMALLEST_MM3)) | (far_mm3 > rule.sure_mm3)
     seeds = patches.mask(chosen)
     if evidence.like_cortex is not None and chosen.any():

@@ -115,6 +115,13 @@ def normalize(
     return Normalization(fit.to_template, grid.with_data(priors), structures, measures)
 
 
+def unwarped_gm(mask: Volume, atlas: Atlas, to_template: np.ndarray) -> np.ndarray:
+    """The atlas's share of GM on the mask's grid, under the affine map alone."""
+    coarse, tissues = downsampled(mask, FIT_MM), template_of(atlas).tissues
+    points = grid_under(to_template @ coarse.affine, coarse.shape)
+    return enlarged(coarse.with_data(pulled(tissues.with_data(tissues.data[0]), points)), mask)
+
+
 def require_signal(t1: Volume, mask: np.ndarray) -> None:
     """Raises `ScanError` for a mask that holds far too little of the scan to be its brain."""
     if (size := np.count_nonzero(t1.data[mask]) * t1.voxel_ml) < MIN_MASK_ML:
