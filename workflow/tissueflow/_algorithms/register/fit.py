@@ -30,6 +30,9 @@ GRID_MM, COARSE_MM = 3.0, 5.0  # on which scan and template are compared
 # take turns until they agree, first with a stiff field, which they then do wherever they start.
 # Only a supple one follows an array coil.
 STIFF_MM, SUPPLE_MM, TURNS = 150.0, 60.0, 4
+# A thin skull does not show on the coarse grid, and the scalp would draw the template out to the
+# air. The search is not misled so, and errs on the large side.
+MOST_GROWTH = 1.025
 # Stiff on a head, lest the warp step over a thin skull and take the scalp for cortex.
 HEAD_LEVEL = WarpLevel(knot_mm=11.0, stiffness=1.5e-4)
 BRAIN_LEVELS = WarpLevel(8.0, 7e-5), WarpLevel(5.0, 4e-5)
@@ -69,7 +72,7 @@ def pulled(source: Volume, points: np.ndarray) -> np.ndarray:
 
 
 def settled(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> np.ndarray:
-    """The affine map on a coarse grid, with no trace of the search that gave its start.
+    """The affine map on a coarse grid. The search that gave its start only bounds its size.
 
     Parameters
     ----------
@@ -92,7 +95,19 @@ def settled(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarra
         for _ in range(TURNS):
             model.refine_field(field)
             model.refine_affine(12)
+            within = _no_larger_than(start, model.fit.to_template, template.brain)
+            model.fit = replace(model.fit, to_template=within)
     return model.fit.to_template
+
+
+def _no_larger_than(start: np.ndarray, to_template: np.ndarray, brain: Volume) -> np.ndarray:
+    """The map with its brain shrunk, in any direction in which it has outgrown that of `start`."""
+    growth = start @ np.linalg.inv(to_template)
+    left, stretches, right = np.linalg.svd(growth[:3, :3])
+    excess = left * (stretches - MOST_GROWTH).clip(0) @ right
+    growth[:3, :3] -= excess
+    growth[:3, 3] += excess @ brain.affine[:3] @ [*np.array(brain.shape) / 2, 1]
+    return np.linalg.solve(growth, start)
 
 
 def fit_atlas(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> AtlasFit:
