@@ -27,7 +27,7 @@ NEAR_MM = 2.0
 FAR_MM, FAR_FROM_GM = 3.5, 0.125  # under this share of GM within that reach, there is no sulcus
 DEPTH_MM, ENCLOSED = 4.0, 0.9  # leaves out dura and fat at the mask's surface
 SMALLEST_MM3 = 10.0
-FOLLOWED_MM, MOST_IN_GM = 15.0, 0.15
+FOLLOWED_MM, MOST_IN_GM = 15.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     chosen = (is_in_wm & (patches.mm3() > SMALLEST_MM3)) | (far_mm3 > rule.sure_mm3)
     seeds = patches.mask(chosen)
     if evidence.like_cortex is not None and chosen.any():
-        is_gm = brain.priors[Tissue.GM][box] > 0.5
+        # The warp follows a deep sulcus, but also a lesion, so the unwarped atlas has a say.
+        is_gm = (brain.priors[Tissue.GM][box] + evidence.grey[box]) / 2 > 0.5
         seeds = _without_sulci(seeds, evidence.like_cortex[box], is_gm, spacing)
     if seeds.any():
         found[box] = grown(seeds, edges[box], spacing, rule.reach_mm)
