@@ -101,7 +101,7 @@ def test_real_scans_and_one_head_twice(script, tmp_path):
     scores = script("clinic").score(sheet, out)
     least = {
         "elderly": {
-            "kappa": 0.769,
+            "kappa": 0.77,
             "nuclei_as_gm": 0.83,
             "lesion_dice": 0.64,
             "lesion_as_wm": 0.88,
