@@ -27,7 +27,8 @@ NEAR_MM = 2.0
 FAR_MM, FAR_FROM_GM = 3.5, 0.125  # under this share of GM within that reach, there is no sulcus
 DEPTH_MM, ENCLOSED = 4.0, 0.9  # leaves out dura and fat at the mask's surface
 SMALLEST_MM3 = 10.0
-FOLLOWED_MM, MOST_IN_GM = 15.0, 0.2
+FOLLOWED_MM, MOST_IN_GM = 15.0, 0.15
+LARGEST_FLOOR_MM3 = 3000.0  # of a sulcus, which seldom has a sixth of that in the atlas's WM
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,7 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
     chosen = (is_in_wm & (patches.mm3() > SMALLEST_MM3)) | (far_mm3 > rule.sure_mm3)
     seeds = patches.mask(chosen)
     if evidence.like_cortex is not None and chosen.any():
-        # The warp follows a deep sulcus, but also a lesion, so the unwarped atlas has a say.
-        is_gm = (brain.priors[Tissue.GM][box] + evidence.grey[box]) / 2 > 0.5
+        is_gm = brain.priors[Tissue.GM][box] > 0.5
         seeds = _without_sulci(seeds, evidence.like_cortex[box], is_gm, spacing)
     if seeds.any():
         found[box] = grown(seeds, edges[box], spacing, rule.reach_mm)
@@ -101,7 +101,10 @@ def outliers(brain: Brain, t1: T1Tissues, evidence: Evidence, rule: PatchRule) -
 def _without_sulci(
     seeds: np.ndarray, like_cortex: np.ndarray, is_gm: np.ndarray, spacing: np.ndarray
 ) -> np.ndarray:
-    """Where the atlas fits badly, cortex lies in its WM. But it runs on into the atlas's GM."""
+    """Where the atlas fits badly, cortex lies in its WM. But it runs on into the atlas's GM.
+
+    So does a confluent lesion, which only its size tells apart.
+    """
     labels, _ = ndimage.label(seeds)
     kept, reach = np.zeros_like(seeds), np.rint(FOLLOWED_MM / spacing).astype(int)
     for label, sides in enumerate(ndimage.find_objects(labels), 1):
@@ -109,6 +112,7 @@ def _without_sulci(
             slice(max(s.start - n, 0), s.stop + n) for s, n in zip(sides, reach, strict=True)
         )
         patch = labels[box] == label
-        if is_gm[box][grown(patch, like_cortex[box], spacing, FOLLOWED_MM)].mean() < MOST_IN_GM:
+        in_gm = is_gm[box][grown(patch, like_cortex[box], spacing, FOLLOWED_MM)].mean()
+        if in_gm < MOST_IN_GM or patch.sum() * spacing.prod() > LARGEST_FLOOR_MM3:
             kept[box] |= patch
     return kept
