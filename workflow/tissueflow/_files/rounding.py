@@ -4,6 +4,7 @@ import numpy as np
 
 IMAGE_LEVELS = 65534
 SHARE_STEP = np.float32(1 / 255)
+_BLOCK = 32_768  # voxels rounded together, few enough to stay in the processor's cache
 
 
 def as_counts(image: np.ndarray, levels: int = IMAGE_LEVELS) -> tuple[np.ndarray, np.float32]:
@@ -23,11 +24,18 @@ def _is_whole(image: np.ndarray) -> bool:
 
 def shares_as_bytes(shares: np.ndarray) -> np.ndarray:
     """Shares (N, ...) in 255ths that sum to exactly 255; the largest stays the largest."""
-    counts = np.multiply(shares, np.float32(255), np.empty(shares.shape, "u1"), casting="unsafe")
+    counts = np.empty(shares.shape, np.uint8)
+    source, target = (array.reshape(len(shares), -1) for array in (shares, counts))
+    for start in range(0, source.shape[1], _BLOCK):
+        _round_shares(source[:, start : start + _BLOCK], target[:, start : start + _BLOCK])
+    return counts
+
+
+def _round_shares(shares: np.ndarray, counts: np.ndarray) -> None:
+    np.multiply(shares, np.float32(255), counts, casting="unsafe")
     missing = 255 - counts.sum(axis=0, dtype=np.uint8)
     largest = shares.max(axis=0)
     for count, share in zip(counts, shares, strict=True):
         gain = missing * (share == largest)
         count += gain
         missing -= gain
-    return counts

@@ -2,9 +2,15 @@
 
 import numpy as np
 import SimpleITK as sitk
-from scipy import ndimage
 
 from tissueflow._algorithms.image.volume import Volume, bounding_box
+
+
+def connected_parts(mask: np.ndarray) -> tuple[np.ndarray, int]:
+    """As `scipy.ndimage.label`, but by runs of voxels, which is about twice as fast."""
+    labeller = sitk.ConnectedComponentImageFilter()
+    parts = labeller.Execute(sitk.GetImageFromArray(np.ascontiguousarray(mask, bool).view("u1")))
+    return sitk.GetArrayFromImage(parts), labeller.GetObjectCount()
 
 
 def filled(mask: np.ndarray) -> np.ndarray:
@@ -25,7 +31,7 @@ def filled(mask: np.ndarray) -> np.ndarray:
     >>> bool(filled(hollow).all())
     True
     """
-    around, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    around, _ = connected_parts(np.pad(~mask, 1, constant_values=True))
     return around[1:-1, 1:-1, 1:-1] != around[0, 0, 0]
 
 
@@ -34,7 +40,7 @@ def largest_part_filled(mask: np.ndarray) -> np.ndarray:
     result = np.zeros(mask.shape, bool)
     if mask.any():
         box = bounding_box(Volume(mask, np.eye(4)), 0)
-        parts, count = ndimage.label(part := mask[box])
+        parts, count = connected_parts(part := mask[box])
         if count > 1:
             part = parts == 1 + np.bincount(parts[part])[1:].argmax()
         result[box] = filled(part)

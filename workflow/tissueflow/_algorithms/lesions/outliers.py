@@ -16,6 +16,7 @@ from scipy import ndimage
 from tissueflow._algorithms.brain import Brain
 from tissueflow._algorithms.fitting.cells import Cells
 from tissueflow._algorithms.image.coarse import blurred
+from tissueflow._algorithms.image.masks import connected_parts
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.lesions.levels import T1Tissues
 from tissueflow._algorithms.lesions.patches import Patches, grown
@@ -105,14 +106,16 @@ def _without_sulci(
 
     So does a confluent lesion, which only its size tells apart.
     """
-    labels, _ = ndimage.label(seeds)
+    labels, _ = connected_parts(seeds)
     kept, reach = np.zeros_like(seeds), np.rint(FOLLOWED_MM / spacing).astype(int)
     for label, sides in enumerate(ndimage.find_objects(labels), 1):
         box = tuple(
             slice(max(s.start - n, 0), s.stop + n) for s, n in zip(sides, reach, strict=True)
         )
         patch = labels[box] == label
-        in_gm = is_gm[box][grown(patch, like_cortex[box], spacing, FOLLOWED_MM)].mean()
-        if in_gm < MOST_IN_GM or patch.sum() * spacing.prod() > LARGEST_FLOOR_MM3:
+        if (
+            patch.sum() * spacing.prod() > LARGEST_FLOOR_MM3
+            or is_gm[box][grown(patch, like_cortex[box], spacing, FOLLOWED_MM)].mean() < MOST_IN_GM
+        ):
             kept[box] |= patch
     return kept

@@ -1,14 +1,15 @@
 """Connected patches of voxels: measuring, choosing and growing them."""
 
 import numpy as np
-from scipy import ndimage
+
+from tissueflow._algorithms.image.masks import connected_parts
 
 
 class Patches:
     """The face-connected parts of a mask. Figures about them are (patches,) arrays."""
 
     def __init__(self, mask: np.ndarray, spacing: np.ndarray) -> None:
-        labels, self._count = ndimage.label(mask)
+        labels, self._count = connected_parts(mask)
         self.voxels = np.nonzero(mask)
         self._patch = labels[self.voxels] - 1
         self._shape, self._voxel_mm3 = mask.shape, float(np.prod(spacing))
