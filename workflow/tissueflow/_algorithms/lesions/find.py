@@ -1,8 +1,6 @@
 """A scan's lesions, from the best contrast that it has."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -66,17 +64,18 @@ def find_lesions(
     t1 = t1_tissues(brain)
     if t1 is None or t1.contrast < LEAST_CONTRAST:
         return Lesions(None, {"unchecked": ["lesions: the T1w has too little contrast"]})
-    dark = partial(_dark_patches, brain, t1, atlas_gm)
-    if "FLAIR" not in brain.contrasts or not is_flair_aligned:
-        return _from_t1w(brain, dark(), settings, [])
-    try:
-        return _from_flair(brain, t1, dark)
-    except _UnfitFlair as fault:
-        warning = f"the FLAIR {fault}, so lesions come from the T1w alone; check the FLAIR's file"
-        return _from_t1w(brain, dark(), settings, [warning])
+    warnings = []
+    if "FLAIR" in brain.contrasts and is_flair_aligned:
+        try:
+            return _from_flair(brain, t1, atlas_gm)
+        except _UnfitFlair as fault:
+            warnings.append(
+                f"the FLAIR {fault}, so lesions come from the T1w alone; check the FLAIR's file"
+            )
+    return _from_t1w(brain, _dark_patches(brain, t1, atlas_gm), settings, warnings)
 
 
-def _from_flair(brain: Brain, t1: T1Tissues, dark: Callable[[], np.ndarray]) -> Lesions:
+def _from_flair(brain: Brain, t1: T1Tissues, atlas_gm: np.ndarray) -> Lesions:
     bright, spread = _brightness(brain, t1)
     mask, warnings = outliers(brain, t1, bright, FLAIR_RULE), []
     if spread > UNEVEN:
@@ -86,7 +85,7 @@ def _from_flair(brain: Brain, t1: T1Tissues, dark: Callable[[], np.ndarray]) -> 
         )
     white, missing = brain.priors[Tissue.WM] * brain.mask, ~bright.possible
     if (share := 1 - (white * missing).sum() / white.sum()) < WHOLE_BRAIN:
-        mask |= missing & dark()
+        mask |= missing & _dark_patches(brain, t1, atlas_gm)
         warnings.append(
             f"the FLAIR covers {share:.0%} of the white matter; lesions in the rest come from "
             "the T1w alone, so lesion_ml may be too low"

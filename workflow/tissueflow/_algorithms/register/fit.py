@@ -71,6 +71,11 @@ def pulled(source: Volume, points: np.ndarray) -> np.ndarray:
     return values.reshape(*source.data.shape[:-3], *points.shape[1:])
 
 
+def unwarped(source: Volume, to_template: np.ndarray, grid: Volume) -> Volume:
+    """A map of the template's on a grid of the scan's, under the affine map alone."""
+    return grid.with_data(pulled(source, grid_under(to_template @ grid.affine, grid.shape)))
+
+
 def settled(scan: Volume, seen: np.ndarray, template: Template, start: np.ndarray) -> np.ndarray:
     """The affine map on a coarse grid. The search that gave its start only bounds its size.
 

@@ -11,12 +11,19 @@ from tissueflow._algorithms.image.coverage import require_head_size
 from tissueflow._algorithms.image.volume import Volume, bounding_box
 from tissueflow._algorithms.register.atlas import Atlas
 from tissueflow._algorithms.register.field_of_view import field_of_view, unseen_pct
-from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, refine_fit, settled
+from tissueflow._algorithms.register.fit import (
+    AtlasFit,
+    fit_atlas,
+    pulled,
+    refine_fit,
+    settled,
+    unwarped,
+)
 from tissueflow._algorithms.register.locate import agreement, locate
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.register.structures import find_structures
 from tissueflow._algorithms.register.template import FIT_MM, template_of
-from tissueflow._algorithms.register.transforms import grid_under, rotation_degrees, split
+from tissueflow._algorithms.register.transforms import rotation_degrees, split
 from tissueflow._algorithms.register.ventricles import enlarged_ventricles
 from tissueflow._algorithms.tissue import Tissue
 from tissueflow._errors import ScanError
@@ -82,9 +89,7 @@ def normalize(
     even = brain.with_data(brain.data / enlarged(fit.field, brain))
     flat = even.with_data(np.where(seen, flattened(even, share.data**4).data, np.nan))
     from_template = np.linalg.inv(fit.to_template)
-    expected = seen * pulled(
-        template.brain, grid_under(fit.to_template @ share.affine, share.shape)
-    )
+    expected = seen * unwarped(template.brain, fit.to_template, share).data
     measures = {
         "atlas_fit": agreement(flat, template, from_template),
         "mask_overlap": float(
@@ -118,8 +123,7 @@ def normalize(
 def unwarped_gm(mask: Volume, atlas: Atlas, to_template: np.ndarray) -> np.ndarray:
     """The atlas's share of GM on the mask's grid, under the affine map alone."""
     coarse, tissues = downsampled(mask, FIT_MM), template_of(atlas).tissues
-    points = grid_under(to_template @ coarse.affine, coarse.shape)
-    return enlarged(coarse.with_data(pulled(tissues.with_data(tissues.data[0]), points)), mask)
+    return enlarged(unwarped(tissues.with_data(tissues.data[0]), to_template, coarse), mask)
 
 
 def require_signal(t1: Volume, mask: np.ndarray) -> None:

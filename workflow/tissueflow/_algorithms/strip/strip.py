@@ -13,12 +13,12 @@ from tissueflow._algorithms.image.volume import Box, Volume, bounding_box
 from tissueflow._algorithms.register.atlas import Atlas
 from tissueflow._algorithms.register.field import NO_BRAIN
 from tissueflow._algorithms.register.field_of_view import field_of_view, unseen_pct
-from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, settled
+from tissueflow._algorithms.register.fit import AtlasFit, fit_atlas, pulled, settled, unwarped
 from tissueflow._algorithms.register.locate import locate
 from tissueflow._algorithms.register.mutual_information import one_blas_thread
 from tissueflow._algorithms.register.normalize import require_signal
 from tissueflow._algorithms.register.template import FIT_MM, Template, template_of
-from tissueflow._algorithms.register.transforms import grid_under, translation
+from tissueflow._algorithms.register.transforms import translation
 from tissueflow._algorithms.strip.cavity import find_cavity
 from tissueflow._algorithms.strip.levels import tissue_levels
 from tissueflow._algorithms.strip.outline import OUTER_DEPTH, outline
@@ -112,8 +112,7 @@ def _fitted(
     coarse = downsampled(target, 2 * FIT_MM)
 
     def brain_under(to_template: np.ndarray) -> np.ndarray:
-        inside = pulled(template.brain, grid_under(to_template @ coarse.affine, coarse.shape))
-        brain = enlarged(coarse.with_data(inside), small)
+        brain = enlarged(unwarped(template.brain, to_template, coarse), small)
         if np.count_nonzero(target.data[brain > 0.5]) * small.voxel_ml < MIN_BRAIN_ML:
             raise ScanError(NO_BRAIN)
         return brain
